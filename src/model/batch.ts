@@ -1,0 +1,72 @@
+import type { Label } from './span.ts';
+
+/**
+ * What the app's thread hands to the writer. Numbers travel in typed arrays and payloads as UTF-8, so that a
+ * hand-over moves a few buffers and clones almost nothing. A batch refers to nothing outside itself.
+ */
+export interface Batch {
+  /** `INTS` per span record. */
+  ints: Int32Array<ArrayBuffer>;
+  /** `TIMES` per span record, in milliseconds. */
+  times: Float64Array<ArrayBuffer>;
+  /** `PART_FIELDS` per part. */
+  parts: Float64Array<ArrayBuffer>;
+  /** The payloads as JSON, one after another. */
+  text: Uint8Array<ArrayBuffer>;
+  labels: Label[];
+  /** The index of a record, and `SpanDetails` for it as JSON. */
+  notes: [record: number, json: string][];
+  /** The index of a part, and its `Origin` as JSON. */
+  origins: [part: number, json: string][];
+  /** When it left, in milliseconds since the epoch. */
+  sentAt: number;
+  /** Spans that found the buffer full since the last batch. */
+  dropped: number;
+  /** What this batch counts against the buffer's limit. */
+  bytes: number;
+}
+
+export const PART = 0;
+export const SEQ = 1;
+export const PARENT_SEQ = 2;
+export const LABEL = 3;
+/** The label of the listener, or the root step, that started the span; -1 for none. */
+export const CAUSE = 4;
+export const FLAGS = 5;
+/** Where the record's payload ends in `text`. It begins where the previous record's ends. */
+export const TEXT_END = 6;
+export const INTS = 7;
+
+export const OFFSET = 0;
+export const DURATION = 1;
+export const BLOCKING = 2;
+export const TIMES = 3;
+
+/** The lowest two bits of the flags index `SPAN_STATUSES`. */
+export const STATUS_MASK = 0b11;
+export const UNFINISHED = 0;
+export const OK = 1;
+export const ERROR = 2;
+export const SKIPPED = 3;
+/** The span began in an earlier batch. */
+export const REVISION = 1 << 2;
+/** The span ended in this batch, so this is the record to count. */
+export const ENDED = 1 << 3;
+export const LATE = 1 << 4;
+
+/** A number that is unique to the part within its process. */
+export const KEY = 0;
+export const STARTED_AT = 1;
+/** Four words; see `IdSeed`. */
+export const RANDOM = 2;
+export const SAMPLED = 6;
+export const BEGUN = 7;
+export const OPEN = 8;
+export const PART_FIELDS = 9;
+
+/** Where batches go. The recorder knows no more of the writer than this. */
+export interface BatchSink {
+  send(batch: Batch): void;
+  /** The bytes of the batches that were sent and are not yet stored. */
+  backlogBytes(): number;
+}

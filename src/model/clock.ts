@@ -1,0 +1,28 @@
+import { performance } from 'node:perf_hooks';
+import timers from 'node:timers';
+
+// Taken once, and from the modules rather than the globals, so that an app's fake timers do not reach the lens.
+export const { setTimeout, clearTimeout, setImmediate } = timers;
+const wallClock = Date.now;
+const resolved = Promise.resolve();
+
+/** Milliseconds on the monotonic clock. */
+export const now: () => number = performance.now.bind(performance);
+
+let epoch = performance.timeOrigin;
+
+/** The time since 1970 of a reading of `now`. */
+export function toEpochMs(reading: number): number {
+  return epoch + reading;
+}
+
+/** The monotonic clock stands still while a laptop sleeps; this catches up with the wall clock. */
+export function syncWithWallClock(): void {
+  const actual = wallClock() - now();
+  if (Math.abs(actual - epoch) > 100) epoch = actual;
+}
+
+/** Runs `callback` after the microtasks that are already queued. */
+export function inMicrotask(callback: () => void): void {
+  void resolved.then(callback);
+}

@@ -1,0 +1,62 @@
+/** Each bucket is this much wider than the one before, which keeps a percentile within 1% of the true value. */
+const GROWTH = 1.02;
+const LOG_GROWTH = Math.log(GROWTH);
+/** One nanosecond. Anything shorter shares its bucket. */
+const SMALLEST_MS = 1e-6;
+
+/** Durations in logarithmic buckets. Two histograms add up to exactly the histogram of all their values. */
+export class Histogram {
+  private readonly counts = new Map<number, number>();
+
+  add(ms: number): void {
+    this.addToBucket(ms > SMALLEST_MS ? Math.ceil(Math.log(ms / SMALLEST_MS) / LOG_GROWTH) : 0, 1);
+  }
+
+  merge(other: Histogram): void {
+    for (const [bucket, count] of other.counts) this.addToBucket(bucket, count);
+  }
+
+  /** The value that `percent` of the values do not exceed (nearest rank); 0 when there are none. */
+  percentile(percent: number): number {
+    const buckets = this.sorted();
+    const total = buckets.reduce((sum, [, count]) => sum + count, 0);
+    let remaining = Math.max(1, Math.ceil((percent * total) / 100));
+    for (const [bucket, count] of buckets) {
+      remaining -= count;
+      if (remaining <= 0) return middleOf(bucket);
+    }
+    return 0;
+  }
+
+  /** Pairs of numbers: the distance from the previous bucket, and the count. */
+  toArray(): number[] {
+    let previous = 0;
+    return this.sorted().flatMap(([bucket, count]) => {
+      const step = bucket - previous;
+      previous = bucket;
+      return [step, count];
+    });
+  }
+
+  static fromArray(pairs: readonly number[]): Histogram {
+    const histogram = new Histogram();
+    let bucket = 0;
+    for (let index = 0; index + 1 < pairs.length; index += 2) {
+      bucket += pairs[index] as number;
+      histogram.addToBucket(bucket, pairs[index + 1] as number);
+    }
+    return histogram;
+  }
+
+  private addToBucket(bucket: number, count: number): void {
+    this.counts.set(bucket, (this.counts.get(bucket) ?? 0) + count);
+  }
+
+  private sorted(): [bucket: number, count: number][] {
+    return [...this.counts].sort(([a], [b]) => a - b);
+  }
+}
+
+function middleOf(bucket: number): number {
+  return bucket === 0 ? 0 : (2 * SMALLEST_MS * GROWTH ** bucket) / (GROWTH + 1);
+}

@@ -1,0 +1,23 @@
+export type NameTest = (name: string) => boolean;
+
+/** Compiles a name pattern, in which `*` matches any run of characters. It never backtracks. */
+export function compilePattern(pattern: string): NameTest {
+  const [head = '', ...middle] = pattern.split('*');
+  const tail = middle.pop();
+  if (tail === undefined) return (name) => name === pattern;
+  return (name) => {
+    if (!name.startsWith(head)) return false;
+    let position = head.length;
+    for (const part of middle) {
+      const found = name.indexOf(part, position);
+      if (found < 0) return false;
+      position = found + part.length;
+    }
+    return name.length - position >= tail.length && name.endsWith(tail);
+  };
+}
+
+export function compilePatterns(patterns: readonly string[]): NameTest {
+  const tests = patterns.map(compilePattern);
+  return (name) => tests.some((test) => test(name));
+}

@@ -1,0 +1,41 @@
+import type { SpanReference } from './ids.ts';
+import type { SpanRecord } from './span.ts';
+
+/** Which deployment recorded something. An empty string stands for "not given". */
+export interface Source {
+  service: string;
+  environment: string;
+  release: string;
+}
+
+/** How a part relates to the world outside it. Most parts have none of this. */
+export interface Origin {
+  /** When it is not the trace id. */
+  correlationId?: string;
+  /** The span, usually in another process, that this part continues. */
+  parent?: SpanReference;
+  link?: SpanReference;
+}
+
+/**
+ * The unit of storage: spans of one part, written together. A part is what one process recorded under one root, and
+ * most traces are one part in one segment. Late work and long-running spans add segments; `from` adds parts.
+ */
+export interface Segment {
+  traceId: string;
+  partId: string;
+  /** When the part's root began, in milliseconds since the epoch. */
+  startedAt: number;
+  source: Source;
+  origin: Origin | undefined;
+  /** How many spans the part had begun by then, kept or not. */
+  begun: number;
+  spans: SpanRecord[];
+}
+
+/** How many spans a segment adds to the store. */
+export function newSpanCount(spans: readonly SpanRecord[]): number {
+  let count = 0;
+  for (const span of spans) if (!span.revision) count++;
+  return count;
+}

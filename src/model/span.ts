@@ -1,0 +1,134 @@
+import type { Anomaly } from './anomaly.ts';
+import type { Json, JsonObject } from './json.ts';
+
+export type SpanKind = 'dispatch' | 'listener' | 'step';
+
+/** In the order of their codes in a batch and in the store. */
+export const SPAN_STATUSES = ['unfinished', 'ok', 'error', 'skipped'] as const;
+export type SpanStatus = (typeof SPAN_STATUSES)[number];
+
+/** A trace keeps this many spans; later ones are only counted. */
+export const MAX_SPANS_PER_TRACE = 10_000;
+/** Work that starts this long after its parent ended still joins the trace. */
+export const LATE_WINDOW_MS = 5000;
+/** After this, work starts a new trace that links back. */
+export const MAX_TRACE_AGE_MS = 5 * 60_000;
+
+/** What a span is, apart from any one run. Many spans share a label. */
+export interface Label {
+  kind: SpanKind;
+  name: string;
+  /** On a listener: the event that called it. */
+  event?: string;
+  /** The name given to `wrap`. */
+  bus?: string;
+}
+
+export interface SpanError {
+  name: string;
+  message: string;
+  stack?: string;
+  code?: string | number;
+  cause?: SpanError;
+  /** The members of an AggregateError. */
+  errors?: SpanError[];
+}
+
+export interface Change {
+  path: string;
+  before?: Json;
+  after?: Json;
+}
+
+/** What only some spans have. Everything in it is already redacted. */
+export interface SpanDetails {
+  error?: SpanError;
+  /** Instead of `error`: the `seq` of the span whose error passed through this one. */
+  errorOf?: number;
+  tags?: JsonObject;
+  attributes?: JsonObject;
+  entities?: string[];
+  /** The before and after that `describe` gave. */
+  change?: { before?: Json; after?: Json };
+  /** `describe` spoke for this dispatch, so nothing is inferred from its payload. */
+  described?: true;
+  anomalies?: Anomaly[];
+}
+
+/** A span as it is stored: relative to its segment, with its payload still as text. */
+export interface SpanRecord {
+  /** The span's place in its part, in order of start. */
+  seq: number;
+  /** -1 on the part's root. */
+  parentSeq: number;
+  label: Label;
+  status: SpanStatus;
+  late: boolean;
+  /** The span was recorded earlier, and this record brings it up to date. */
+  revision: boolean;
+  offsetMs: number;
+  durationMs: number | null;
+  blockingMs: number;
+  payload: string | undefined;
+  details: SpanDetails | undefined;
+}
+
+export function mergeDetails(
+  earlier: SpanDetails | undefined,
+  later: SpanDetails | undefined,
+): SpanDetails | undefined {
+  if (!earlier || !later) return earlier ?? later;
+  const merged = { ...earlier, ...later };
+  if (earlier.tags && later.tags) merged.tags = { ...earlier.tags, ...later.tags };
+  if (earlier.attributes && later.attributes) merged.attributes = { ...earlier.attributes, ...later.attributes };
+  if (earlier.anomalies && later.anomalies) merged.anomalies = [...earlier.anomalies, ...later.anomalies];
+  return merged;
+}
+
+/** One record per span, in order of start, from the records of one part in the order they were written. */
+export function mergeRecords(records: Iterable<SpanRecord>): SpanRecord[] {
+  const bySeq = new Map<number, SpanRecord>();
+  for (const record of records) {
+    const earlier = bySeq.get(record.seq);
+    bySeq.set(record.seq, earlier ? revise(earlier, record) : record);
+  }
+  return [...bySeq.values()].sort((a, b) => a.seq - b.seq);
+}
+
+function revise(earlier: SpanRecord, later: SpanRecord): SpanRecord {
+  return {
+    ...later,
+    revision: earlier.revision,
+    payload: earlier.payload,
+    details: mergeDetails(earlier.details, later.details),
+  };
+}
+
+/** A span as people and programs read it: the shape that `event-lens trace --json` prints. */
+export interface Span {
+  traceId: string;
+  id: string;
+  parentId: string | null;
+  kind: SpanKind;
+  name: string;
+  event?: string;
+  service?: string;
+  startedAt: string;
+  offsetMs: number;
+  durationMs: number | null;
+  blockingMs: number;
+  status: SpanStatus;
+  error?: SpanError;
+  payload?: Json;
+  effects: Record<string, number>;
+  anomalies: Anomaly[];
+  tags?: JsonObject;
+  attributes?: JsonObject;
+  entities?: string[];
+  changes?: Change[];
+  late?: true;
+  /** On a root: the span that set this trace off, too late to be its parent. */
+  link?: { traceId: string; spanId: string };
+  /** On a root: how many of the spans below it were not kept. */
+  dropped?: number;
+}

@@ -1,0 +1,262 @@
+import { Buffer } from 'node:buffer';
+import { types } from 'node:util';
+import type { Json } from '../model/json.ts';
+import { dataOf, functionName } from '../model/reflect.ts';
+import { outlineOf } from './instances.ts';
+import { REDACTED, type Redactor, SHORTEST_BARE_SECRET } from './redactor.ts';
+import type { KeyVerdict } from './secret-keys.ts';
+import { isSensitive } from './sensitive.ts';
+
+/** No snapshot is longer than this. */
+export const MAX_SNAPSHOT_BYTES = 16 * 1024;
+/** The walk stops here, which leaves room for the entry in hand and for the marks of what was cut. */
+const STOP_BYTES = MAX_SNAPSHOT_BYTES - 2560;
+const MAX_DEPTH = 10;
+const MAX_ITEMS = 100;
+const MAX_STRING = 2000;
+const MAX_KEY = 100;
+const MAX_ENTITIES = 20;
+const MAX_CACHED_KEYS = 5000;
+const HUGE_BIGINT = 10n ** 200n;
+
+interface Key {
+  /** `"key":` in UTF-8. */
+  bytes: Uint8Array;
+  verdict: KeyVerdict;
+  /** The second half of `{ name: 'password', value: ... }`. */
+  isValue: boolean;
+}
+
+const { isProxy } = types;
+const lookUpGetter = (Object.prototype as { __lookupGetter__?: unknown }).__lookupGetter__ as (
+  key: PropertyKey,
+) => unknown;
+const [QUOTE, COMMA, OPEN_LIST, CLOSE_LIST, OPEN, CLOSE] = Buffer.from('",[]{}') as unknown as [
+  number,
+  number,
+  number,
+  number,
+  number,
+  number,
+];
+/** 1 for the ASCII characters that JSON does not escape and that no secret's context needs (space, `:` and `=`). */
+const PLAIN = Uint8Array.from({ length: 128 }, (_, code) =>
+  Number(code > 32 && !'"\\:='.includes(String.fromCharCode(code))),
+);
+
+/**
+ * Copies any value as redacted, bounded JSON, and runs none of the app's code while it does.
+ *
+ * This is the hot path. It writes bytes straight into the batch in one pass, with each key's verdict and encoding
+ * cached, because building a copy and then calling `JSON.stringify` costs more than the rest of a cascade together.
+ */
+export class Snapshotter {
+  readonly redactor: Redactor;
+  /** The entities that the latest snapshot came across, such as `Order:42`. */
+  entities: string[] | undefined;
+  private readonly keys = new Map<string, Key>();
+  private readonly ancestors: (object | undefined)[] = new Array(MAX_DEPTH).fill(undefined);
+  private readonly scratch = Buffer.allocUnsafeSlow(MAX_SNAPSHOT_BYTES);
+  private out = this.scratch;
+  private position = 0;
+  private stop = 0;
+
+  constructor(redactor: Redactor) {
+    this.redactor = redactor;
+  }
+
+  /** Writes a snapshot at `start`, where `MAX_SNAPSHOT_BYTES` must be free, and returns where it ends. */
+  write(value: unknown, out: Buffer<ArrayBuffer>, start: number): number {
+    this.out = out;
+    this.position = start;
+    this.stop = start + STOP_BYTES;
+    this.entities = undefined;
+    try {
+      this.value(value, 0);
+    } catch {
+      // A module namespace that is still loading throws when read, and a full stack throws anywhere.
+      this.ancestors.fill(undefined);
+      this.position = start;
+      this.ascii('"[Unreadable]"');
+    }
+    return this.position;
+  }
+
+  toText(value: unknown): string {
+    return this.scratch.toString('utf8', 0, this.write(value, this.scratch, 0));
+  }
+
+  toJson(value: unknown): Json {
+    return JSON.parse(this.toText(value)) as Json;
+  }
+
+  private value(value: unknown, depth: number): void {
+    if (typeof value === 'string') this.string(value);
+    else if (typeof value === 'number') this.ascii(Number.isFinite(value) ? `${value}` : `"[${value}]"`);
+    else if (typeof value === 'boolean') this.ascii(value ? 'true' : 'false');
+    else if (value === null) this.ascii('null');
+    else if (typeof value === 'object') this.object(value, depth);
+    else if (value === undefined) this.ascii('"[undefined]"');
+    else if (typeof value === 'function') this.placeholder(`Function ${functionName(value) || 'anonymous'}`);
+    else if (typeof value === 'symbol') this.typed('Symbol', value.description ?? '');
+    else if (typeof value === 'bigint') {
+      this.typed('BigInt', value < HUGE_BIGINT && value > -HUGE_BIGINT ? `${value}` : '[cut: over 200 digits]');
+    }
+  }
+
+  private object(value: object, depth: number): void {
+    if (isSensitive(value)) this.ascii(`"${REDACTED}"`);
+    else if (isProxy(value)) this.ascii('"[Proxy]"');
+    else if (depth > 0 && this.isAncestor(value, depth)) this.ascii('"[Circular]"');
+    else if (depth >= MAX_DEPTH) this.ascii('"[cut: too deep]"');
+    else {
+      this.ancestors[depth] = value;
+      const prototype = Object.getPrototypeOf(value) as object | null;
+      if (Array.isArray(value)) this.array(value, depth + 1);
+      else if (prototype === Object.prototype) {
+        this.out[this.position++] = OPEN;
+        this.fields(value, Object.keys(value), depth + 1, false);
+        this.out[this.position++] = CLOSE;
+      } else this.instance(value, prototype, depth + 1);
+      this.ancestors[depth] = undefined;
+    }
+  }
+
+  private isAncestor(value: object, depth: number): boolean {
+    for (let level = 0; level < depth; level++) if (this.ancestors[level] === value) return true;
+    return false;
+  }
+
+  private array(items: unknown[], depth: number): void {
+    this.out[this.position++] = OPEN_LIST;
+    let previous: unknown;
+    for (let index = 0; index < items.length; index++) {
+      if (index > 0) this.out[this.position++] = COMMA;
+      if (index >= MAX_ITEMS || this.position >= this.stop) {
+        this.ascii(`"[cut: ${items.length - index} more items]"`);
+        break;
+      }
+      const isOwn = Object.hasOwn(items, index);
+      const item = !isOwn ? undefined : lookUpGetter.call(items, index) ? '[Getter]' : items[index];
+      // Names and values in turn: a Map's entry, a header pair, raw headers, the arguments of `emit('set', key, value)`.
+      const named = index % 2 === 1 && items.length % 2 === 0 && this.namesSecret(previous);
+      this.value(named ? REDACTED : item, depth);
+      previous = item;
+    }
+    this.out[this.position++] = CLOSE_LIST;
+  }
+
+  private fields(object: object, names: string[], depth: number, afterOthers: boolean): void {
+    for (let index = 0; index < names.length; index++) {
+      if (index > 0 || afterOthers) this.out[this.position++] = COMMA;
+      if (index >= MAX_ITEMS || this.position >= this.stop) {
+        this.ascii(`"$cut":"[cut: ${names.length - index} more keys]"`);
+        return;
+      }
+      const name = names[index] as string;
+      const key = this.keys.get(name) ?? this.learn(name);
+      const { bytes } = key;
+      const { out, position } = this;
+      for (let offset = 0; offset < bytes.length; offset++) out[position + offset] = bytes[offset] as number;
+      this.position = position + bytes.length;
+
+      if (
+        key.verdict === 'secret' ||
+        (key.isValue && this.namesSecret(dataOf(object, 'name') ?? dataOf(object, 'key')))
+      ) {
+        this.ascii(`"${REDACTED}"`);
+        continue;
+      }
+      const property = Object.getOwnPropertyDescriptor(object, name) as PropertyDescriptor;
+      if (property.get) this.ascii('"[Getter]"');
+      else this.value(key.verdict === 'plain' || typeof property.value === 'number' ? property.value : REDACTED, depth);
+    }
+  }
+
+  private instance(value: object, prototype: object | null, depth: number): void {
+    const { type, opaque, slots, slotsOnly, custom } = outlineOf(value, prototype, MAX_ITEMS);
+    if (type !== undefined && (custom || opaque)) this.linkEntity(type, value);
+    if (opaque) {
+      this.placeholder(type ?? 'Object');
+      return;
+    }
+    this.out[this.position++] = OPEN;
+    if (type !== undefined) {
+      this.ascii('"$type":');
+      this.escaped(this.redactor.text(type, MAX_KEY));
+    }
+    if (slots) this.fields(slots, Object.keys(slots), depth, true);
+    const names = slotsOnly ? [] : Object.keys(value);
+    this.fields(value, slots ? names.filter((name) => !Object.hasOwn(slots, name)) : names, depth, type !== undefined);
+    this.out[this.position++] = CLOSE;
+  }
+
+  private linkEntity(type: string, value: object): void {
+    const id = dataOf(value, 'id');
+    if (typeof id !== 'string' && typeof id !== 'number' && typeof id !== 'bigint') return;
+    if (this.redactor.key('id') !== 'plain') return;
+    const entity = `${this.redactor.text(type, MAX_KEY)}:${this.redactor.text(`${id}`, MAX_KEY)}`;
+    this.entities ??= [];
+    if (this.entities.length < MAX_ENTITIES && !this.entities.includes(entity)) this.entities.push(entity);
+  }
+
+  private namesSecret(name: unknown): boolean {
+    return typeof name === 'string' && name.length <= 40 && !name.includes(' ') && this.redactor.key(name) === 'secret';
+  }
+
+  private learn(name: string): Key {
+    // `$type` and `$cut` are the snapshot's own, so the app's keys of that form get one more `$`.
+    const shown = /^\$+(?:type|cut)$/.test(name) ? `$${name}` : this.redactor.text(name, MAX_KEY);
+    const bytes = new TextEncoder().encode(`${JSON.stringify(shown)}:`);
+    const key = { bytes, verdict: this.redactor.key(name), isValue: name === 'value' };
+    if (this.keys.size >= MAX_CACHED_KEYS) this.keys.clear();
+    if (name.length <= MAX_KEY) this.keys.set(name, key);
+    return key;
+  }
+
+  private string(text: string): void {
+    if (text.length < SHORTEST_BARE_SECRET && !this.redactor.hasOwnPatterns && this.plainString(text)) return;
+    const room = Math.max(MAX_KEY, this.stop - this.position);
+    let clean = this.redactor.text(text, Math.min(MAX_STRING, room));
+    // A character takes up to six bytes once it is escaped.
+    if (clean.length * 6 > room && Buffer.byteLength(JSON.stringify(clean)) > room + MAX_KEY) {
+      clean = this.redactor.text(text, Math.max(MAX_KEY, Math.floor(room / 6)));
+    }
+    if (clean.length > 64 || !this.plainString(clean)) this.escaped(clean);
+  }
+
+  /** Writes text that needs no escaping, or returns false having written nothing. */
+  private plainString(text: string): boolean {
+    const { out } = this;
+    let position = this.position;
+    out[position++] = QUOTE;
+    for (let index = 0; index < text.length; index++) {
+      const code = text.charCodeAt(index);
+      if (code > 127 || PLAIN[code] === 0) return false;
+      out[position++] = code;
+    }
+    out[position++] = QUOTE;
+    this.position = position;
+    return true;
+  }
+
+  private typed(type: string, value: string): void {
+    this.ascii(`{"$type":"${type}","value":`);
+    this.string(value);
+    this.out[this.position++] = CLOSE;
+  }
+
+  private placeholder(name: string): void {
+    this.escaped(`[${this.redactor.text(name, MAX_KEY)}]`);
+  }
+
+  private escaped(text: string): void {
+    this.position += this.out.write(JSON.stringify(text), this.position);
+  }
+
+  private ascii(text: string): void {
+    const { out, position } = this;
+    for (let index = 0; index < text.length; index++) out[position + index] = text.charCodeAt(index);
+    this.position = position + text.length;
+  }
+}
