@@ -1,0 +1,64 @@
+import { types } from 'node:util';
+import type { AppFunction } from '../recorder/recorder.ts';
+import type { Tap } from '../recorder/tap.ts';
+import type { Adapter } from './adapter.ts';
+
+/** What an adapter records through. After `unwrap` or `close`, both methods only pass calls on. */
+export interface BusTap {
+  /**
+   * Records a dispatch of `event` with the payload `args`, and returns what `run` returns. `run` must make the bus call
+   * its listeners; if it returns a promise, the dispatch waits for that.
+   */
+  dispatch<T>(event: unknown, args: readonly unknown[], run: () => T): T;
+  /** The function to give the bus in place of `listener`. It is the same one each time, so it serves for removal too. */
+  listener<F extends (...args: never[]) => unknown>(listener: F): F;
+}
+
+/** Traces a bus that the lens does not know. It may return a function that undoes its changes, for `unwrap`. */
+// biome-ignore lint/suspicious/noConfusingVoidType: an adapter with nothing to undo has no return statement
+export type BusAdapter<Bus> = (bus: Bus, tap: BusTap) => (() => void) | void;
+
+export function customAdapter<Bus>(attach: BusAdapter<Bus>): Adapter {
+  return {
+    name: 'custom',
+    matches: () => true,
+    attach(bus, tap, patches) {
+      const undo = attach(bus as Bus, busTap(tap));
+      if (typeof undo === 'function') patches.onUndo(undo);
+    },
+  };
+}
+
+function busTap(tap: Tap): BusTap {
+  const { recorder } = tap;
+  const wrappers = new WeakMap<AppFunction, AppFunction>();
+
+  function dispatch<T>(event: unknown, args: readonly unknown[], run: () => T): T {
+    const opened = tap.open(event, args, 0, dispatch);
+    if (!opened) return recorder.aside(run, undefined, []) as T;
+    let result: unknown;
+    opened.hold();
+    try {
+      result = recorder.run(opened.span, run, undefined, []);
+      return result as T;
+    } finally {
+      if (types.isPromise(result)) opened.releaseAfter(result);
+      else opened.release();
+    }
+  }
+
+  function listener<F extends AppFunction>(fn: F): F {
+    if (typeof fn !== 'function') return fn;
+    let wrapper = wrappers.get(fn);
+    if (!wrapper) {
+      tap.registered(fn);
+      wrapper = function (this: unknown, ...args: unknown[]): unknown {
+        return recorder.run(tap.current()?.listener(fn), fn, this, args, 'kept');
+      };
+      wrappers.set(fn, wrapper).set(wrapper, wrapper);
+    }
+    return wrapper as F;
+  }
+
+  return { dispatch, listener };
+}

@@ -1,0 +1,104 @@
+import { types } from 'node:util';
+import { classNameOf } from '../model/reflect.ts';
+import type { Dispatch } from '../recorder/dispatch.ts';
+import type { AppFunction } from '../recorder/recorder.ts';
+import type { Tap } from '../recorder/tap.ts';
+import { type Adapter, hasMethods, observeRegistration } from './adapter.ts';
+import type { Patches } from './patches.ts';
+
+/** A link in Node's list. It tells listeners apart by `listener` and calls `callback`, so that one is free to change. */
+interface Link {
+  next?: Link | undefined;
+  listener: object;
+  callback: unknown;
+}
+
+type Lists = Map<unknown, Link>;
+
+/** Every road to a dispatch ends here: `dispatchEvent`, `super.dispatchEvent`, and Node's own events. */
+const DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
+
+function listsOf(target: object): Lists | undefined {
+  const key = Object.getOwnPropertySymbols(target).find((symbol) => symbol.description === 'kEvents');
+  const lists: unknown = key && Reflect.get(target, key);
+  return types.isMap(lists) && DISPATCH in target ? (lists as Lists) : undefined;
+}
+
+function attach(target: object, lists: Lists, tap: Tap, patches: Patches): void {
+  const { recorder } = tap;
+  const callbacks = new WeakMap<Link, AppFunction>();
+  let current: Dispatch | undefined;
+  let depth = 0;
+
+  const trace = (head: Link | undefined): void => {
+    for (let link = head?.next; link; link = link.next) {
+      const { listener, callback } = link;
+      // A callback that is not a function is one of Node's own weak references.
+      if (callbacks.has(link) || typeof callback !== 'function') continue;
+      if (typeof listener === 'function') tap.registered(listener);
+      else tap.names.assign(listener, handlerName(listener));
+      callbacks.set(link, callback);
+      link.callback = function (this: unknown, ...args: unknown[]): unknown {
+        return recorder.run(current?.listener(listener), callback, this, args, 'handled');
+      };
+    }
+  };
+
+  patches.method(target, DISPATCH, (original) => {
+    return function emit(this: unknown, ...args: unknown[]): unknown {
+      if (this !== target) return Reflect.apply(original(), this, args);
+      const outer = current;
+      if (tap.active) trace(lists.get(args[1]));
+      current = tap.open(args[1], [args[0]], 0, emit);
+      depth++;
+      try {
+        return recorder.run(current?.span, original(), this, args);
+      } finally {
+        depth--;
+        current = outer;
+      }
+    };
+  });
+  // Node calls a listener that was added during the dispatch.
+  patches.method(target, 'addEventListener', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      const result = Reflect.apply(original(), this, args);
+      if (depth > 0 && tap.active) trace(lists.get(args[0]));
+      return result;
+    };
+  });
+  patches.onUndo(() => {
+    for (const head of lists.values()) {
+      for (let link = head.next; link; link = link.next) link.callback = callbacks.get(link) ?? link.callback;
+    }
+  });
+  observeRegistration(target, ['addEventListener'], tap, patches);
+  for (const head of lists.values()) trace(head);
+}
+
+function handlerName(handler: object): string {
+  const owner = types.isProxy(handler) ? 'Object' : classNameOf(Object.getPrototypeOf(handler) ?? {});
+  return owner === 'Object' ? 'handleEvent' : `${owner}.handleEvent`;
+}
+
+/** For an EventTarget that is not Node's, such as jsdom's, whose listeners are out of reach. */
+function attachToForeign(target: object, tap: Tap, patches: Patches): void {
+  patches.method(target, 'dispatchEvent', (original) => {
+    return function emit(this: unknown, ...args: unknown[]): unknown {
+      const event = Object(args[0]) as { type?: unknown };
+      const dispatch = tap.open(event.type, args, 0, emit);
+      dispatch?.unwatched();
+      return tap.recorder.run(dispatch?.span, original(), this, args);
+    };
+  });
+}
+
+export const eventTarget: Adapter = {
+  name: 'EventTarget',
+  matches: (bus) => hasMethods(bus, 'addEventListener', 'removeEventListener', 'dispatchEvent'),
+  attach(bus, tap, patches) {
+    const lists = listsOf(bus);
+    if (lists) attach(bus, lists, tap, patches);
+    else attachToForeign(bus, tap, patches);
+  },
+};

@@ -1,0 +1,109 @@
+import type { AppFunction } from '../recorder/recorder.ts';
+import type { Tap } from '../recorder/tap.ts';
+import { observeRegistration } from './adapter.ts';
+import type { Patches, Replace } from './patches.ts';
+import { roadsTo, routeAtBase } from './subclasses.ts';
+import type { Entries, Swap, SwapContext } from './swap.ts';
+
+export interface RegistryBus {
+  _events?: Entries;
+}
+
+/** What sets one of the buses that keep their listeners in `_events` apart from the others. */
+export interface Registry<Bus extends RegistryBus> {
+  /** Each dispatching method, and whether it lets go of what listeners return. */
+  emitters: Record<string, { discards: boolean }>;
+  /** The methods that take a listener. */
+  adders: readonly string[];
+  /** The other methods that read or change the registry. */
+  accessors: readonly string[];
+  createSwap(bus: Bus, event: unknown, context: SwapContext): Swap<Bus>;
+  /** The event's name, where the bus has more than one way to write it. */
+  nameOf?(bus: Bus, event: unknown): unknown;
+  /** Every listener that the bus has now. */
+  listeners(bus: Bus): unknown[];
+}
+
+/** Traces node:events, eventemitter3 and eventemitter2, by swapping stand-ins in for each dispatch. */
+export function attachRegistryBus<Bus extends RegistryBus>(
+  bus: Bus,
+  registry: Registry<Bus>,
+  tap: Tap,
+  patches: Patches,
+): void {
+  const { recorder } = tap;
+  /** The innermost dispatch's swap. It is still installed only while code runs between the lens and the bus's `emit`. */
+  let latest: Swap<Bus> | undefined;
+
+  /** Lets such code see and change the real registry. */
+  const withRealRegistry = (swap: Swap<Bus>, fn: AppFunction, self: unknown, args: unknown[]): unknown => {
+    swap.restore();
+    try {
+      return Reflect.apply(fn, self, args);
+    } finally {
+      swap.install();
+    }
+  };
+
+  const tracedEmit =
+    (discards: boolean, beneathOpaque: boolean): Replace =>
+    (original) =>
+      function emit(this: Bus | undefined, ...args: unknown[]): unknown {
+        // A Proxy around the bus shares its registry; an object that borrows the method does not.
+        if (this === undefined || (this !== bus && this?._events !== bus._events))
+          return Reflect.apply(original(), this, args);
+        const outer = latest;
+        if (outer?.installed) {
+          if (beneathOpaque && outer.event === args[0]) return Reflect.apply(original(), this, args);
+          return withRealRegistry(outer, emit, this, args);
+        }
+        const dispatch = tap.open(registry.nameOf ? registry.nameOf(bus, args[0]) : args[0], args, 1, emit);
+        if (!dispatch) return Reflect.apply(original(), this, args);
+
+        let swap: Swap<Bus> | undefined;
+        try {
+          swap = registry.createSwap(bus, args[0], { recorder, dispatch, discards });
+          swap.install();
+        } catch (fault) {
+          recorder.fault = fault;
+        }
+        latest = swap;
+        dispatch.span.holds++;
+        try {
+          const result = recorder.run(dispatch.span, original(), this, args);
+          if (swap && dispatch.called === 0 && swap.due.length > 0) dispatch.unwatched();
+          return result;
+        } catch (error) {
+          if (swap && dispatch.called > 0) dispatch.skip(swap.due.slice(dispatch.called));
+          throw error;
+        } finally {
+          latest = outer;
+          swap?.restore();
+          dispatch.release();
+        }
+      };
+
+  let opaque = false;
+  for (const [method, { discards }] of Object.entries(registry.emitters)) {
+    const roads = roadsTo(bus, method);
+    if (roads.direct) routeAtBase(bus, roads.base, method, tracedEmit(discards, roads.opaque), patches);
+    if (!roads.direct || roads.opaque) patches.method(bus, method, tracedEmit(discards, false));
+    opaque ||= roads.opaque;
+  }
+  if (opaque) {
+    patches.methods(bus, [...registry.adders, ...registry.accessors], (original) => {
+      return function (this: unknown, ...args: unknown[]): unknown {
+        return latest?.installed
+          ? withRealRegistry(latest, original(), this, args)
+          : Reflect.apply(original(), this, args);
+      };
+    });
+  }
+  observeRegistration(bus, registry.adders, tap, patches);
+  for (const listener of registry.listeners(bus)) tap.registered(listener);
+}
+
+/** Everything in a registry's entries, whether an entry is one item or an array of them. */
+export function allEntries(entries: Entries | undefined): unknown[] {
+  return entries ? Reflect.ownKeys(entries).flatMap((key) => entries[key] ?? []) : [];
+}

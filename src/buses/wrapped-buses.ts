@@ -1,0 +1,126 @@
+import { LensError, messageOf, quote } from '../model/lens-error.ts';
+import type { Tap } from '../recorder/tap.ts';
+import type { Adapter } from './adapter.ts';
+import { type BusAdapter, customAdapter } from './custom.ts';
+import { emittery } from './emittery.ts';
+import { eventTarget } from './event-target.ts';
+import { eventemitter2 } from './eventemitter2.ts';
+import { eventemitter3 } from './eventemitter3.ts';
+import { mitt } from './mitt.ts';
+import { nodeEvents } from './node-events.ts';
+import { Patches } from './patches.ts';
+
+export interface WrapOptions<Bus> {
+  /** Shown on the bus's dispatches, to tell several buses apart. */
+  name?: string | undefined;
+  /** For a bus of a kind that the lens does not know. */
+  adapter?: BusAdapter<Bus> | undefined;
+}
+
+/** The first that matches is used, so one whose methods another also has comes after that one. */
+const ADAPTERS: readonly Adapter[] = [nodeEvents, eventemitter2, eventemitter3, mitt, emittery, eventTarget];
+
+/** One lens's wish to trace a bus. Only the latest claim on a bus is attached. */
+interface Claim {
+  owner: { closed: boolean };
+  attach(): void;
+  detach(): void;
+}
+
+// One table per process, so that the ESM and CommonJS copies of the package never put two layers on a bus.
+const KEY = Symbol.for('event-lens.claims');
+const shared = globalThis as { [KEY]?: WeakMap<object, Claim[]> };
+if (!shared[KEY]) Object.defineProperty(shared, KEY, { value: new WeakMap() });
+const claims = shared[KEY] as WeakMap<object, Claim[]>;
+
+/** A WeakRef keeps its target until the event loop turns, so only this many buses are remembered for `close`. */
+const MAX_REMEMBERED = 1000;
+
+/** Throws if the bus cannot be traced. */
+export function adapterFor<Bus>(bus: Bus, options: WrapOptions<Bus> | undefined): Adapter {
+  const { name, adapter } = options ?? {};
+  if (name !== undefined && typeof name !== 'string')
+    throw new TypeError(`lens.wrap: name is ${quote(name)}; expected a string`);
+  if (adapter !== undefined && typeof adapter !== 'function') {
+    throw new TypeError(`lens.wrap: adapter is ${quote(adapter)}; expected a function (bus, tap) => undo`);
+  }
+  const candidates = adapter ? [customAdapter(adapter)] : ADAPTERS;
+  const found = Object(bus) === bus ? candidates.find((candidate) => candidate.matches(bus as object)) : undefined;
+  if (found) return found;
+  throw new TypeError(
+    `lens.wrap: ${quote(bus)} is not an event bus that event-lens knows. ` +
+      `It supports instances of ${ADAPTERS.map((known) => known.name).join(', ')}. ` +
+      'For any other, pass { adapter }; see docs/buses.md.',
+  );
+}
+
+/** The buses that one lens has wrapped. */
+export class WrappedBuses {
+  closed = false;
+  private readonly createTap: (name: string | undefined) => Tap;
+  private remembered: WeakRef<object>[] = [];
+  private wraps = 0;
+
+  constructor(createTap: (name: string | undefined) => Tap) {
+    this.createTap = createTap;
+  }
+
+  wrap<Bus extends object>(bus: Bus, options: WrapOptions<Bus> | undefined): Bus {
+    const earlier = claims.get(bus)?.at(-1);
+    if (earlier?.owner === this) return bus;
+    const adapter = adapterFor(bus, options);
+    if (this.closed) return bus;
+    const claim = this.claim(bus, adapter, options?.name);
+    earlier?.detach();
+    claim.attach();
+    claims.set(bus, [...this.otherClaims(bus), claim]);
+    if (++this.wraps % MAX_REMEMBERED === 0) this.remembered = this.remembered.filter((reference) => reference.deref());
+    if (this.remembered.length < MAX_REMEMBERED) this.remembered.push(new WeakRef(bus));
+    return bus;
+  }
+
+  /** Restores a bus, or hands it back to the lens that had it before. */
+  unwrap<Bus extends object>(bus: Bus): Bus {
+    const latest = claims.get(bus)?.at(-1);
+    if (!latest) return bus;
+    const others = this.otherClaims(bus);
+    claims.set(bus, others);
+    if (latest.owner !== this) return bus;
+    latest.detach();
+    others.at(-1)?.attach();
+    return bus;
+  }
+
+  /** A bus that was not remembered keeps its patches, which pass every call through from now on. */
+  close(): void {
+    this.closed = true;
+    for (const reference of this.remembered.splice(0)) {
+      const bus = reference.deref();
+      if (bus) this.unwrap(bus);
+    }
+  }
+
+  private otherClaims(bus: object): Claim[] {
+    return (claims.get(bus) ?? []).filter(({ owner }) => owner !== this && !owner.closed);
+  }
+
+  private claim(bus: object, adapter: Adapter, name: string | undefined): Claim {
+    const patches = new Patches();
+    let tap: Tap | undefined;
+    const detach = (): void => {
+      if (tap) tap.active = false;
+      patches.undo();
+    };
+    const attach = (): void => {
+      tap = this.createTap(name);
+      try {
+        adapter.attach(bus, tap, patches);
+      } catch (cause) {
+        detach();
+        const hint = Object.isExtensible(bus) ? messageOf(cause) : 'it is frozen or sealed; wrap it first';
+        throw new LensError(`lens.wrap: this ${adapter.name} bus cannot be traced: ${hint}`, { cause });
+      }
+    };
+    return { owner: this, attach, detach };
+  }
+}

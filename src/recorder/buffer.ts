@@ -1,0 +1,202 @@
+import { Buffer } from 'node:buffer';
+import * as wire from '../model/batch.ts';
+import { clearTimeout, now, setTimeout, syncWithWallClock, toEpochMs } from '../model/clock.ts';
+import { type Label, MAX_SPANS_PER_TRACE, type SpanDetails } from '../model/span.ts';
+import { MAX_SNAPSHOT_BYTES, type Snapshotter } from '../payload/snapshot.ts';
+import type { LiveLabel, LiveSpan } from './live-span.ts';
+import type { Part } from './part.ts';
+
+export const NO_PAYLOAD = Symbol('no payload');
+
+const MB = 1024 * 1024;
+/** With this much waiting to be stored, new traces are dropped. */
+const BACKLOG_BYTES = 48 * MB;
+/** Traces that have begun may go on a little longer, so that a full buffer rarely leaves half a trace. */
+const HARD_BACKLOG_BYTES = BACKLOG_BYTES + 8 * MB;
+const MAX_PART_BYTES = 16 * MB;
+const BATCH_RECORDS = 4096;
+const BATCH_TEXT_BYTES = 256 * 1024;
+const HAND_OVER_MS = 50;
+
+const { INTS, TIMES, ENDED, REVISION, FLAGS, OFFSET, DURATION, BLOCKING } = wire;
+
+/**
+ * Collects span records and hands them to the sink in batches. A span takes its slot when it begins and fills in the
+ * rest when it ends; if the batch has left by then, it adds a revision to the current one. So an unfinished span is
+ * on record too, and the usual short span costs one record.
+ */
+export class BatchBuffer {
+  private readonly sink: wire.BatchSink;
+  private readonly snapshotter: Snapshotter;
+  private readonly onDue: () => void;
+  private readonly ints = new Int32Array(BATCH_RECORDS * INTS);
+  private readonly times = new Float64Array(BATCH_RECORDS * TIMES);
+  private readonly text = Buffer.allocUnsafeSlow(BATCH_TEXT_BYTES + MAX_SNAPSHOT_BYTES);
+  private id = 1;
+  private count = 0;
+  private textEnd = 0;
+  /** The bytes held outside the typed arrays. */
+  private stringBytes = 0;
+  private dropped = 0;
+  private labels: Label[] = [];
+  private parts: Part[] = [];
+  private notes: wire.Batch['notes'] = [];
+  private timer: NodeJS.Timeout | undefined;
+
+  /** `onDue` is called when something has waited long enough, and should call `handOver`. */
+  constructor(sink: wire.BatchSink, snapshotter: Snapshotter, onDue: () => void) {
+    this.sink = sink;
+    this.snapshotter = snapshotter;
+    this.onDue = onDue;
+  }
+
+  /** Call before `add`, and before reading the clock for it. */
+  makeRoom(): void {
+    if (this.count === BATCH_RECORDS || this.textEnd + this.stringBytes >= BATCH_TEXT_BYTES) this.handOver();
+    if (this.timer === undefined) {
+      syncWithWallClock();
+      this.timer = setTimeout(this.onDue, HAND_OVER_MS).unref();
+    }
+  }
+
+  /** Records that a span began, or counts it as dropped. Returns whether its payload was copied. */
+  add(span: LiveSpan, payload: unknown): boolean {
+    const { part } = span;
+    const isRoot = span.parentSeq < 0;
+    if (part.dropped || this.sink.backlogBytes() > (isRoot ? BACKLOG_BYTES : HARD_BACKLOG_BYTES)) {
+      if (isRoot) part.dropped = true;
+      this.dropped++;
+      return false;
+    }
+    const copied = payload !== NO_PAYLOAD && span.seq < MAX_SPANS_PER_TRACE;
+    let { textEnd } = this;
+    if (copied) {
+      const value = part.bytes < MAX_PART_BYTES ? payload : '[cut: the trace is over 16 MB]';
+      textEnd = this.snapshotter.write(value, this.text, textEnd);
+      part.bytes += textEnd - this.textEnd;
+    }
+    this.append(span, span.flags, textEnd);
+    return copied;
+  }
+
+  /** Brings a span's record up to date. `ended` is true once per span. */
+  update(span: LiveSpan, ended: boolean): void {
+    if (span.batch === 0) {
+      // The part's counts still have to reach the writer, which is waiting for it to close.
+      if (!span.part.dropped && this.sink.backlogBytes() < Number.POSITIVE_INFINITY) {
+        this.makeRoom();
+        this.indexOfPart(span.part);
+      }
+      return;
+    }
+    if (span.batch !== this.id) {
+      this.makeRoom();
+      this.append(span, REVISION, this.textEnd);
+    }
+    const flagsAt = span.slot * INTS + FLAGS;
+    const kept = (this.ints[flagsAt] as number) & (REVISION | ENDED);
+    this.ints[flagsAt] =
+      kept | (span.open && !ended ? span.flags & ~wire.STATUS_MASK : span.flags) | (ended ? ENDED : 0);
+    this.times[span.slot * TIMES + DURATION] = span.end - span.start;
+    this.times[span.slot * TIMES + BLOCKING] = span.blockingMs;
+  }
+
+  /** Whether details for this span would be kept, so that nobody copies an error only to have it thrown away. */
+  takesNotes(span: LiveSpan): boolean {
+    const hasRoom = span.part.bytes < 2 * MAX_PART_BYTES && this.sink.backlogBytes() <= HARD_BACKLOG_BYTES;
+    return hasRoom && span.batch !== 0 && span.seq < MAX_SPANS_PER_TRACE;
+  }
+
+  note(span: LiveSpan, details: SpanDetails): void {
+    if (!this.takesNotes(span)) return;
+    const json = JSON.stringify(details);
+    this.makeRoom();
+    this.update(span, false);
+    this.notes.push([span.slot, json]);
+    this.stringBytes += json.length + 32;
+    span.part.bytes += json.length;
+  }
+
+  handOver(): void {
+    if (this.parts.length > 0 || this.dropped > 0) this.sink.send(this.pack());
+    // Plain assignments only: if the stack overflowed here, the batch would be sent twice.
+    this.id++;
+    this.count = this.textEnd = this.stringBytes = this.dropped = 0;
+    this.labels = [];
+    this.parts = [];
+    this.notes = [];
+    const { timer } = this;
+    this.timer = undefined;
+    clearTimeout(timer);
+  }
+
+  private append(span: LiveSpan, flags: number, textEnd: number): void {
+    const { ints, count } = this;
+    const at = count * INTS;
+    ints[at + wire.PART] = this.indexOfPart(span.part);
+    ints[at + wire.SEQ] = span.seq;
+    ints[at + wire.PARENT_SEQ] = span.parentSeq;
+    ints[at + wire.LABEL] = this.indexOfLabel(span.label);
+    ints[at + wire.CAUSE] = span.cause ? this.indexOfLabel(span.cause) : -1;
+    ints[at + FLAGS] = flags;
+    ints[at + wire.TEXT_END] = textEnd;
+    this.times[count * TIMES + OFFSET] = span.start - span.part.start;
+    this.times[count * TIMES + BLOCKING] = 0;
+    this.textEnd = textEnd;
+    this.count = count + 1;
+    span.batch = this.id;
+    span.slot = count;
+  }
+
+  private indexOfPart(part: Part): number {
+    if (part.batch !== this.id) {
+      part.index = this.parts.push(part) - 1;
+      part.batch = this.id;
+    }
+    return part.index;
+  }
+
+  private indexOfLabel(live: LiveLabel): number {
+    if (live.batch !== this.id) {
+      live.index = this.labels.push(live.label) - 1;
+      live.batch = this.id;
+      this.stringBytes += live.label.name.length + (live.label.event?.length ?? 0) + 64;
+    }
+    return live.index;
+  }
+
+  private pack(): wire.Batch {
+    const parts = new Float64Array(this.parts.length * wire.PART_FIELDS);
+    const origins: wire.Batch['origins'] = [];
+    let bytes = this.stringBytes + parts.byteLength + this.textEnd + this.count * (INTS * 4 + TIMES * 8);
+    this.parts.forEach((part, index) => {
+      const at = index * wire.PART_FIELDS;
+      parts[at + wire.KEY] = part.key;
+      parts[at + wire.STARTED_AT] = part.startedAt;
+      parts[at + wire.RANDOM] = part.random0;
+      parts[at + wire.RANDOM + 1] = part.random1;
+      parts[at + wire.RANDOM + 2] = part.random2;
+      parts[at + wire.RANDOM + 3] = part.random3;
+      parts[at + wire.SAMPLED] = part.sampled ? 1 : 0;
+      parts[at + wire.BEGUN] = part.begun;
+      parts[at + wire.OPEN] = part.open;
+      if (part.origin) {
+        const json = JSON.stringify(part.origin);
+        origins.push([index, json]);
+        bytes += json.length + 32;
+      }
+    });
+    return {
+      ints: this.ints.slice(0, this.count * INTS),
+      times: this.times.slice(0, this.count * TIMES),
+      text: new Uint8Array(this.text.subarray(0, this.textEnd)),
+      parts,
+      labels: this.labels,
+      notes: this.notes,
+      origins,
+      sentAt: toEpochMs(now()),
+      dropped: this.dropped,
+      bytes,
+    };
+  }
+}

@@ -1,0 +1,51 @@
+import { isLibraryFile, isNodeFile, isOwnFile, type Place, parseFrame } from '../model/place.ts';
+import type { AppFunction } from './recorder.ts';
+import { originalPlace } from './source-maps.ts';
+
+const FRAMES = 8;
+const MAX_CACHED = 5000;
+const places = new Map<string, Place>();
+
+/** Where the app called `callee`: the nearest frame outside Node and the installed packages, or else outside Node. */
+export function callSiteOf(callee: AppFunction): Place | undefined {
+  const sites = capture(callee, (_, frames) => frames);
+  if (!Array.isArray(sites)) return undefined;
+  const files = (sites as NodeJS.CallSite[]).map((site) => site.getFileName() ?? '');
+  let index = files.findIndex((file) => !isNodeFile(file) && !isLibraryFile(file) && !isOwnFile(file));
+  if (index < 0) index = files.findIndex((file) => !isNodeFile(file) && !isOwnFile(file));
+  const site = sites[index] as NodeJS.CallSite | undefined;
+  if (!site) return undefined;
+
+  const ran = { file: files[index] as string, line: site.getLineNumber() ?? 1, column: site.getColumnNumber() ?? 1 };
+  const key = `${ran.file}:${ran.line}:${ran.column}`;
+  let place = places.get(key);
+  if (!place) {
+    place = mappedByHost(callee, index, ran) ?? originalPlace(ran);
+    if (places.size >= MAX_CACHED) places.clear();
+    places.set(key, place);
+  }
+  return place;
+}
+
+/** tsx, Vitest and Jest keep their source maps in memory, and apply them only when a stack is turned into text. */
+function mappedByHost(callee: AppFunction, index: number, ran: Place): Place | undefined {
+  const format = Error.prepareStackTrace;
+  const text = format && capture(callee, (error, frames) => format(error, frames.slice(index, index + 1)));
+  const place = typeof text === 'string' ? parseFrame(text.slice(text.lastIndexOf('\n') + 1)) : undefined;
+  const moved = place && (place.line !== ran.line || place.column !== ran.column || place.file !== ran.file);
+  return moved ? place : undefined;
+}
+
+function capture(callee: AppFunction, format: (error: Error, frames: NodeJS.CallSite[]) => unknown): unknown {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const holder: { stack?: unknown } = {};
+  Reflect.set(Error, 'prepareStackTrace', format);
+  Reflect.set(Error, 'stackTraceLimit', FRAMES);
+  try {
+    Error.captureStackTrace(holder, callee);
+    return holder.stack;
+  } finally {
+    Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  }
+}

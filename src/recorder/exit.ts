@@ -1,0 +1,39 @@
+import { now } from '../model/clock.ts';
+import type { Recorder } from './recorder.ts';
+
+/** All lenses together hold up the exit for no longer than this. */
+const EXIT_WAIT_MS = 2000;
+
+const drains = new Set<(deadline: number) => void>();
+
+/** One listener serves every lens, so that many lenses never set off Node's warning about a leak. */
+function storeLastSpans(): void {
+  const deadline = now() + EXIT_WAIT_MS;
+  for (const drain of drains) drain(deadline);
+}
+
+/**
+ * Sees that what was recorded last is stored when the process ends, and returns a function that calls this off.
+ * Signals are left alone: a handler would change how they end the app.
+ */
+export function storeAtExit(recorder: Recorder, flush: (deadline: number) => void): () => void {
+  const drain = (deadline: number): void => {
+    const store = (): void => {
+      try {
+        recorder.handOver();
+        flush(deadline);
+      } catch (fault) {
+        // An exception here would change the exit code.
+        recorder.fault = fault;
+      }
+    };
+    store();
+    // The app's own exit listeners may come after this one, and emit.
+    recorder.onPartClosed = store;
+  };
+  if (drains.size === 0) process.on('exit', storeLastSpans);
+  drains.add(drain);
+  return () => {
+    if (drains.delete(drain) && drains.size === 0) process.off('exit', storeLastSpans);
+  };
+}

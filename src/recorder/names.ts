@@ -1,0 +1,126 @@
+import { compilePatterns, type NameTest } from '../model/pattern.ts';
+import { type Place, shortPath } from '../model/place.ts';
+import { dataOf, functionName } from '../model/reflect.ts';
+import type { Label } from '../model/span.ts';
+import type { Redactor } from '../payload/redactor.ts';
+import { callSiteOf } from './call-site.ts';
+import { definitionSiteOf } from './definition-site.ts';
+import { LiveLabel } from './live-span.ts';
+import type { AppFunction } from './recorder.ts';
+
+const MAX_NAME = 200;
+/** Names such as `reply:<id>` never repeat, so each cache starts afresh when it holds this many. */
+const MAX_CACHED = 2000;
+
+/** What is worked out once per event. */
+export interface EventEntry {
+  /** As the app wrote it. */
+  name: string;
+  selected: boolean;
+  dispatch: LiveLabel;
+  listeners: Map<string, LiveLabel>;
+}
+
+export interface NameOptions {
+  events: readonly string[];
+  ignore: readonly string[];
+  /** The folder that file names are relative to. */
+  root: string;
+}
+
+/** Turns the app's events and functions into labels, and remembers them. */
+export class Names {
+  private readonly redactor: Redactor;
+  private readonly root: string;
+  private readonly isSelected: NameTest;
+  private readonly events = new Map<string | undefined, Map<unknown, EventEntry>>();
+  private readonly steps = new Map<string, LiveLabel>();
+  private readonly listeners = new WeakMap<object, string>();
+  private cachedEvents = 0;
+
+  constructor({ events, ignore, root }: NameOptions, redactor: Redactor) {
+    const [included, ignored] = [compilePatterns(events), compilePatterns(ignore)];
+    this.isSelected = (name) => included(name) && !ignored(name);
+    this.redactor = redactor;
+    this.root = root;
+  }
+
+  event(bus: string | undefined, event: unknown): EventEntry {
+    return this.events.get(bus)?.get(event) ?? this.learnEvent(bus, event);
+  }
+
+  listener(entry: EventEntry, listener: object): LiveLabel {
+    const name = this.listeners.get(listener) ?? this.nameListener(listener);
+    let label = entry.listeners.get(name);
+    if (!label) {
+      label = this.label({ ...entry.dispatch.label, kind: 'listener', name, event: entry.dispatch.label.name });
+      if (entry.listeners.size >= MAX_CACHED) entry.listeners.clear();
+      entry.listeners.set(name, label);
+    }
+    return label;
+  }
+
+  step(name: string): LiveLabel {
+    let label = this.steps.get(name);
+    if (!label) {
+      label = this.label({ kind: 'step', name });
+      if (this.steps.size >= MAX_CACHED) this.steps.clear();
+      if (name.length <= MAX_NAME) this.steps.set(name, label);
+    }
+    return label;
+  }
+
+  /** Names a listener. A nameless one goes by where `registrar` was called, or else by where it is written. */
+  nameListener(listener: object, registrar?: AppFunction): string {
+    const own = ownFunction(listener);
+    let name = this.listeners.get(own) ?? functionName(own).replace(/^(?:bound )+/, '');
+    if (name === '') {
+      const place = (registrar && callSiteOf(registrar)) ?? definitionSiteOf(own as AppFunction);
+      name = place ? this.place(place) : 'anonymous';
+    }
+    this.listeners.set(own, name).set(listener, name);
+    return name;
+  }
+
+  /** Gives a listener a name that cannot be read from it. */
+  assign(listener: object, name: string): void {
+    this.listeners.set(listener, name);
+  }
+
+  place({ file, line }: Place): string {
+    return `${shortPath(file, this.root)}:${line}`;
+  }
+
+  private learnEvent(bus: string | undefined, event: unknown): EventEntry {
+    const name = eventName(event);
+    const label: Label = bus === undefined ? { kind: 'dispatch', name } : { kind: 'dispatch', name, bus };
+    const entry = { name, selected: this.isSelected(name), dispatch: this.label(label), listeners: new Map() };
+    if (name.length > MAX_NAME || (typeof event === 'object' && event !== null)) return entry;
+    if (++this.cachedEvents > MAX_CACHED) {
+      this.events.clear();
+      this.cachedEvents = 0;
+    }
+    this.events.set(bus, (this.events.get(bus) ?? new Map()).set(event, entry));
+    return entry;
+  }
+
+  private label(label: Label): LiveLabel {
+    return new LiveLabel({ ...label, name: this.redactor.text(label.name, MAX_NAME) });
+  }
+}
+
+function eventName(event: unknown): string {
+  if (typeof event === 'function') return functionName(event);
+  return typeof event === 'object' && event !== null ? '[object]' : String(event);
+}
+
+/** The app's function inside the wrappers that buses put around it for `once` and the like. */
+function ownFunction(listener: object): object {
+  let own = listener;
+  for (let depth = 0; depth < 4; depth++) {
+    const inner = dataOf(own, 'listener') ?? dataOf(own, '_origin');
+    if (typeof inner !== 'function') break;
+    own = inner;
+  }
+  return own;
+}

@@ -1,0 +1,55 @@
+import { randomFillSync } from 'node:crypto';
+import { toEpochMs } from '../model/clock.ts';
+import { type IdSeed, partIdOf, type SpanReference, spanIdOf, traceIdOf } from '../model/ids.ts';
+import type { Origin } from '../model/segment.ts';
+
+// Not Math.random: an app that seeds or mocks it would see numbers go missing.
+const pool = new Int32Array(4096);
+let used = pool.length;
+let parts = 0;
+
+/** What this process records of one trace, under one root span. */
+export class Part implements IdSeed {
+  readonly key = ++parts;
+  readonly start: number;
+  readonly startedAt: number;
+  readonly random0: number;
+  readonly random1: number;
+  readonly random2: number;
+  readonly random3: number;
+  readonly origin: Origin | undefined;
+  sampled: boolean;
+  begun = 0;
+  open = 0;
+  /** The bytes of payloads and details recorded so far. */
+  bytes = 0;
+  /** The root found the buffer full, so the rest is dropped with it. */
+  dropped = false;
+  /** Where the part stands in the batch with that id. */
+  batch = 0;
+  index = 0;
+
+  constructor(start: number, sampleRate: number, origin: Origin | undefined) {
+    if (used === pool.length) {
+      randomFillSync(pool);
+      used = 0;
+    }
+    this.start = start;
+    this.startedAt = toEpochMs(start);
+    this.random0 = pool[used] as number;
+    this.random1 = pool[used + 1] as number;
+    this.random2 = pool[used + 2] as number;
+    this.random3 = pool[used + 3] as number;
+    used += 4;
+    this.origin = origin;
+    this.sampled = (this.random0 >>> 0) / 2 ** 32 < sampleRate;
+  }
+
+  get traceId(): string {
+    return this.origin?.parent?.traceId ?? traceIdOf(this);
+  }
+
+  referenceTo(seq: number): SpanReference {
+    return { traceId: this.traceId, spanId: spanIdOf(partIdOf(this), seq) };
+  }
+}

@@ -1,0 +1,280 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { types } from 'node:util';
+import { type BatchSink, ERROR, LATE, OK, SKIPPED, STATUS_MASK } from '../model/batch.ts';
+import { now } from '../model/clock.ts';
+import { messageOf } from '../model/lens-error.ts';
+import { dataOf } from '../model/reflect.ts';
+import type { Origin } from '../model/segment.ts';
+import { LATE_WINDOW_MS, MAX_TRACE_AGE_MS, type SpanDetails } from '../model/span.ts';
+import { snapshotError } from '../payload/error-snapshot.ts';
+import type { Snapshotter } from '../payload/snapshot.ts';
+import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
+import { type LiveLabel, LiveSpan, Veil } from './live-span.ts';
+import { Part } from './part.ts';
+import { type PromiseUse, watchPromise } from './promise-watch.ts';
+import { Running } from './running.ts';
+
+// biome-ignore lint/complexity/noBannedTypes: the app's functions have every signature
+export type AppFunction = Function;
+
+/** A span whose end could not be recorded because the stack was full. */
+interface Stranded {
+  span: LiveSpan;
+  threw: boolean;
+  error: unknown;
+  next: Stranded | undefined;
+}
+
+export interface RecorderOptions {
+  sink: BatchSink;
+  snapshotter: Snapshotter;
+  sampleRate: number;
+  warn(message: string, cause?: unknown): void;
+}
+
+const { isPromise } = types;
+const { apply } = Reflect;
+
+/**
+ * Opens and closes spans, and carries the current one through async work.
+ *
+ * A runaway recursion overflows the stack at any call, the lens's own included. So the `catch` blocks on the app's
+ * path call nothing: they put the failure in a field, and it is dealt with once there is room.
+ */
+export class Recorder {
+  readonly running = new Running();
+  readonly snapshotter: Snapshotter;
+  readonly warn: RecorderOptions['warn'];
+  paused = false;
+  closed = false;
+  /** Something that went wrong inside the lens, kept for the next hand-over to report. */
+  fault: unknown;
+  /** Called whenever the last open span of a part ends. */
+  onPartClosed: (() => void) | undefined;
+  private readonly storage = new AsyncLocalStorage<LiveSpan | Veil>();
+  private readonly buffer: BatchBuffer;
+  private readonly sampleRate: number;
+  /** Which span recorded an error, so that those it passes through need no copy. */
+  private readonly firstSeen = new WeakMap<object, { key: number; seq: number }>();
+  private stranded: Stranded | undefined;
+
+  constructor({ sink, snapshotter, sampleRate, warn }: RecorderOptions) {
+    this.snapshotter = snapshotter;
+    this.sampleRate = sampleRate;
+    this.warn = warn;
+    this.buffer = new BatchBuffer(sink, snapshotter, () => this.handOver());
+  }
+
+  context(): LiveSpan | Veil | undefined {
+    return this.storage.getStore();
+  }
+
+  /** The innermost span, whether or not new work is being recorded. */
+  current(): LiveSpan | undefined {
+    const context = this.storage.getStore();
+    return context instanceof Veil ? context.span : context;
+  }
+
+  isRecording(): boolean {
+    if (this.paused || this.closed) return false;
+    const context = this.storage.getStore();
+    return !(context instanceof Veil && context.ignoring);
+  }
+
+  /** Runs `fn` so that nothing it does, now or later, is recorded. */
+  ignore<T>(fn: () => T): T {
+    return this.closed ? fn() : this.storage.run(new Veil(this.current(), true), fn);
+  }
+
+  /** Runs `fn` under the current span, but not as a part of the current dispatch. */
+  aside(fn: AppFunction, self: unknown, args: unknown[]): unknown {
+    const context = this.storage.getStore();
+    if (!(context instanceof LiveSpan && context.dispatch)) return apply(fn, self, args);
+    return this.storage.run(new Veil(context, false), apply, fn, self, args);
+  }
+
+  /** Begins a span under the current one; or a trace, if there is none or it ended too long ago. */
+  begin(label: LiveLabel, payload: unknown): LiveSpan {
+    const parent = this.current();
+    if (!parent) return this.beginTrace(label, payload, undefined);
+    this.buffer.makeRoom();
+    const start = now();
+    if ((!parent.open && start - parent.end > LATE_WINDOW_MS) || start - parent.part.start > MAX_TRACE_AGE_MS) {
+      return this.beginTrace(label, payload, { link: parent.part.referenceTo(parent.seq) });
+    }
+    return this.open(new LiveSpan(parent.part, parent, label, start), payload);
+  }
+
+  beginTrace(label: LiveLabel, payload: unknown, origin: Origin | undefined): LiveSpan {
+    this.buffer.makeRoom();
+    const start = now();
+    return this.open(new LiveSpan(new Part(start, this.sampleRate, origin), undefined, label, start), payload);
+  }
+
+  /** Begins a listener's span, which keeps its dispatch open. */
+  beginListener(label: LiveLabel, dispatch: LiveSpan): LiveSpan {
+    this.buffer.makeRoom();
+    const span = this.open(new LiveSpan(dispatch.part, dispatch, label, now()), NO_PAYLOAD);
+    if (dispatch.open) {
+      dispatch.holds++;
+      span.holdsParent = true;
+    }
+    return span;
+  }
+
+  /** Records a listener that was due and never called. */
+  skip(label: LiveLabel, dispatch: LiveSpan): void {
+    const span = this.beginListener(label, dispatch);
+    span.flags |= SKIPPED;
+    this.release(span, span.start);
+  }
+
+  /**
+   * Calls the app's function inside a span, and ends the span when it returns, throws or its promise settles.
+   * Without `use`, what it returns is not looked at. Without a span, it is just called.
+   */
+  run(span: LiveSpan | undefined, fn: AppFunction, self: unknown, args: unknown[], use?: PromiseUse): unknown {
+    if (!span || this.closed) return apply(fn, self, args);
+    let result: unknown;
+    try {
+      result = this.storage.run(span, apply, fn, self, args);
+    } catch (error) {
+      try {
+        this.threw(span, error);
+      } catch (fault) {
+        this.fault = fault;
+        this.stranded = { span, threw: true, error, next: this.stranded };
+      }
+      throw error;
+    }
+    try {
+      return this.returned(span, result, use);
+    } catch (fault) {
+      this.fault = fault;
+      this.stranded = { span, threw: false, error: undefined, next: this.stranded };
+      return result;
+    }
+  }
+
+  /** Takes away one of the things that hold a span open, and ends the span with the last. */
+  release(span: LiveSpan, at: number): void {
+    if (!span.open) return;
+    if (at > span.end) span.end = at;
+    if (span.holds > 1) {
+      span.holds--;
+      this.buffer.update(span, false);
+      return;
+    }
+    if ((span.flags & STATUS_MASK) === 0) span.flags |= OK;
+    this.buffer.update(span, true);
+    const { parent, part } = span;
+    span.open = false;
+    span.parent = undefined;
+    part.open--;
+    if (span.awaited) this.running.count--;
+    if (parent && span.holdsParent) this.release(parent, span.end);
+    else this.running.notify();
+    if (part.open === 0) this.onPartClosed?.();
+  }
+
+  note(span: LiveSpan, details: SpanDetails): void {
+    this.buffer.note(span, details);
+  }
+
+  /** Sends what has been recorded on its way. */
+  handOver(): void {
+    try {
+      this.endStranded();
+      this.buffer.handOver();
+    } catch (fault) {
+      this.fault = fault;
+    }
+    const { fault } = this;
+    this.fault = undefined;
+    // A full stack is the app's failure, and the app has had its own error for it.
+    if (fault === undefined || messageOf(fault).includes('call stack size')) return;
+    this.warn(`A span could not be recorded: ${messageOf(fault)}. This is a bug in event-lens.`, fault);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.handOver();
+    this.storage.disable();
+  }
+
+  private open(span: LiveSpan, payload: unknown): LiveSpan {
+    if (span.parent && !span.parent.open) span.flags |= LATE;
+    const copied = this.buffer.add(span, payload);
+    span.part.begun++;
+    span.part.open++;
+    if (span.awaited) this.running.count++;
+    const entities = copied ? this.snapshotter.entities : undefined;
+    try {
+      if (entities) this.note(span, { entities });
+    } catch (fault) {
+      this.fault = fault;
+    }
+    return span;
+  }
+
+  private returned(span: LiveSpan, result: unknown, use: PromiseUse | undefined): unknown {
+    const end = now();
+    span.blockingMs = end - span.start;
+    if (this.stranded) this.endStranded();
+    if (use === undefined || typeof result !== 'object' || result === null) {
+      this.release(span, end);
+      return result;
+    }
+    if (!isPromise(result)) {
+      // Calling `then` could start a lazy query. The span ends here, and says that it may not be the whole story.
+      if (typeof dataOf(result, 'then') === 'function') this.note(span, { attributes: { unfollowed: 'thenable' } });
+      this.release(span, end);
+      return result;
+    }
+    this.running.suspend(span);
+    this.buffer.update(span, false);
+    return watchPromise(result, use, (rejected, reason, at) => {
+      try {
+        this.running.resume(span);
+        if (rejected) this.fail(span, reason);
+        this.release(span, at ?? end);
+      } catch (fault) {
+        this.fault = fault;
+        this.stranded = { span, threw: rejected, error: reason, next: this.stranded };
+      }
+    });
+  }
+
+  private threw(span: LiveSpan, error: unknown): void {
+    const end = now();
+    span.blockingMs = end - span.start;
+    if (this.stranded) this.endStranded();
+    this.fail(span, error);
+    this.release(span, end);
+  }
+
+  private fail(span: LiveSpan, error: unknown): void {
+    span.flags |= ERROR;
+    if (!this.buffer.takesNotes(span)) return;
+    const isObject = typeof error === 'object' && error !== null;
+    const first = isObject ? this.firstSeen.get(error) : undefined;
+    if (first?.key === span.part.key && first.seq > span.seq) {
+      this.note(span, { errorOf: first.seq });
+      return;
+    }
+    this.note(span, { error: snapshotError(error, this.snapshotter) });
+    if (isObject) this.firstSeen.set(error, { key: span.part.key, seq: span.seq });
+  }
+
+  private endStranded(): void {
+    for (let entry = this.stranded; entry; entry = this.stranded) {
+      const { span } = entry;
+      if (span.open) {
+        if (entry.threw) this.fail(span, entry.error);
+        span.blockingMs ||= now() - span.start;
+        this.release(span, span.start + span.blockingMs);
+      }
+      this.stranded = entry.next;
+    }
+  }
+}

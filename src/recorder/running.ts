@@ -1,0 +1,93 @@
+import { clearTimeout, now, setImmediate, setTimeout } from '../model/clock.ts';
+import { formatDuration, parseDuration } from '../model/duration.ts';
+import { LensError, quote } from '../model/lens-error.ts';
+import type { LiveSpan } from './live-span.ts';
+
+/** Spans past this many are waited for but not named, so that listeners that never settle cost no more memory. */
+const MAX_NAMED = 10_000;
+const MAX_LISTED = 10;
+const DEFAULT_TIMEOUT_MS = 30_000;
+
+export function timeoutOf(options: { timeoutMs?: unknown } | undefined): number {
+  const given = options?.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+  const timeoutMs = given === Number.POSITIVE_INFINITY ? given : parseDuration(given);
+  if (timeoutMs === undefined)
+    throw new TypeError(`timeoutMs is ${quote(given)}; expected milliseconds or a duration such as "1.5s"`);
+  return timeoutMs;
+}
+
+/** The work that dispatches have set off and that is still running. */
+export class Running {
+  count = 0;
+  private readonly named = new Set<LiveSpan>();
+  private readonly waiters = new Set<() => void>();
+
+  /** A span has outlived its synchronous part. */
+  suspend(span: LiveSpan): void {
+    if (span.awaited && this.named.size < MAX_NAMED) this.named.add(span);
+  }
+
+  resume(span: LiveSpan): void {
+    this.named.delete(span);
+  }
+
+  /** Call after a span has ended. */
+  notify(): void {
+    if (this.waiters.size > 0) for (const waiter of this.waiters) waiter();
+  }
+
+  /** Resolves once nothing runs but `caller` and the spans around it, which are the ones waiting. */
+  settled(caller: LiveSpan | undefined, timeoutMs: number): Promise<void> {
+    const own: LiveSpan[] = [];
+    for (let span = caller; span; span = span.parent) if (span.awaited) own.push(span);
+    const others = (): number => this.count - own.filter((span) => span.open).length;
+
+    return new Promise((resolve, reject) => {
+      let confirming = false;
+      const stop = (): void => {
+        this.waiters.delete(waiter);
+        clearTimeout(timer);
+      };
+      // A turn of the event loop lets the continuations of what just ended emit in their turn.
+      const waiter = (): void => {
+        if (confirming || others() > 0) return;
+        confirming = true;
+        setImmediate(() => {
+          confirming = false;
+          if (others() > 0) return;
+          stop();
+          resolve();
+        });
+      };
+      const giveUp = (): void => {
+        stop();
+        if (others() === 0) {
+          resolve();
+          return;
+        }
+        const running = this.describe((span) => !own.includes(span));
+        reject(new LensError(`Not settled after ${formatDuration(timeoutMs)}. Still running: ${running}`));
+      };
+      const timer = setTimeout(giveUp, Math.min(timeoutMs, 2 ** 31 - 1));
+      this.waiters.add(waiter);
+      waiter();
+    });
+  }
+
+  private describe(matters: (span: LiveSpan) => boolean): string {
+    const groups = new Map<string, { runs: number; start: number }>();
+    for (const span of this.named) {
+      if (!matters(span)) continue;
+      const { name, event } = span.label.label;
+      const title = event === undefined ? name : `${name} on ${event}`;
+      const group = groups.get(title) ?? { runs: 0, start: span.start };
+      group.runs++;
+      groups.set(title, group);
+    }
+    const listed = [...groups].slice(0, MAX_LISTED).map(([title, { runs, start }]) => {
+      return `${title} (${runs > 1 ? `${runs} runs, ` : ''}for ${formatDuration(now() - start)})`;
+    });
+    if (groups.size > MAX_LISTED) listed.push(`${groups.size - MAX_LISTED} more`);
+    return listed.join(', ') || 'a dispatch that has not called its listeners';
+  }
+}

@@ -1,0 +1,91 @@
+import { messageOf } from '../model/lens-error.ts';
+import type { SpanDetails } from '../model/span.ts';
+import { NO_PAYLOAD } from './buffer.ts';
+import { callSiteOf } from './call-site.ts';
+import { type Describe, detailsOf } from './describe.ts';
+import { Dispatch } from './dispatch.ts';
+import { LiveSpan } from './live-span.ts';
+import type { Names } from './names.ts';
+import type { AppFunction, Recorder } from './recorder.ts';
+
+export interface TapOptions {
+  payloads: boolean;
+  captureCallSites: boolean;
+  describe?: Describe | undefined;
+}
+
+/** The recorder as one wrapped bus sees it. No method here throws. */
+export class Tap {
+  readonly recorder: Recorder;
+  readonly names: Names;
+  /** False once the bus is unwrapped, for the sake of wrappers that the app still holds. */
+  active = true;
+  private readonly options: TapOptions;
+  private readonly busName: string | undefined;
+
+  constructor(recorder: Recorder, names: Names, options: TapOptions, busName: string | undefined) {
+    this.recorder = recorder;
+    this.names = names;
+    this.options = options;
+    this.busName = busName;
+  }
+
+  /**
+   * Begins a dispatch, unless it is not to be recorded. Its payload is `args` from index `first` on, and `emit` is the
+   * function that the app called.
+   */
+  open(event: unknown, args: readonly unknown[], first: number, emit: AppFunction): Dispatch | undefined {
+    const { recorder, options } = this;
+    try {
+      if (!this.active || !recorder.isRecording()) return undefined;
+      const entry = this.names.event(this.busName, event);
+      if (!entry.selected) return undefined;
+      const count = args.length - first;
+      const payload = count === 1 ? args[first] : count > 1 ? args.slice(first) : NO_PAYLOAD;
+      const details =
+        options.describe || options.captureCallSites ? this.details(entry.name, payload, emit) : undefined;
+      const span = recorder.begin(entry.dispatch, options.payloads ? payload : NO_PAYLOAD);
+      const dispatch = new Dispatch(this, recorder, this.names, entry, span);
+      try {
+        if (details) recorder.note(span, details);
+      } catch (fault) {
+        recorder.fault = fault;
+      }
+      return dispatch;
+    } catch (fault) {
+      recorder.fault = fault;
+      return undefined;
+    }
+  }
+
+  /** The dispatch of this bus whose own async context this is, for buses that call their listeners later. */
+  current(): Dispatch | undefined {
+    const context = this.recorder.context();
+    const dispatch = context instanceof LiveSpan ? (context.dispatch as Dispatch | undefined) : undefined;
+    return this.active && dispatch?.owner === this ? dispatch : undefined;
+  }
+
+  /** Takes note of a listener: one that the app is passing to `registrar`, or one that was there before. */
+  registered(listener: unknown, registrar?: AppFunction): void {
+    try {
+      if (typeof listener === 'function' && !this.recorder.closed) this.names.nameListener(listener, registrar);
+    } catch (fault) {
+      this.recorder.fault = fault;
+    }
+  }
+
+  private details(event: string, payload: unknown, emit: AppFunction): SpanDetails | undefined {
+    const { recorder, options } = this;
+    let details: SpanDetails | undefined;
+    try {
+      const description = recorder.ignore(() =>
+        options.describe?.(event, payload === NO_PAYLOAD ? undefined : payload),
+      );
+      if (description) details = detailsOf(description, recorder.snapshotter);
+    } catch (error) {
+      recorder.warn(`describe failed, so its dispatch is recorded without it: ${messageOf(error)}`, error);
+    }
+    const place = options.captureCallSites ? callSiteOf(emit) : undefined;
+    return place ? { ...details, attributes: { callSite: this.names.place(place) } } : details;
+  }
+}
