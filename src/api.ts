@@ -1,0 +1,73 @@
+import type { WrapOptions } from './buses/wrapped-buses.ts';
+import type { Describe } from './recorder/describe.ts';
+import type { TraceContext, TraceOptions } from './recorder/scopes.ts';
+
+/** Milliseconds, or text such as `'1.5s'`. */
+export type Duration = number | string;
+
+/** Options in code win over `EVENT_LENS_*` variables, which win over `event-lens.config.json`. */
+export interface LensOptions {
+  /** With `false`, buses are left untouched and nothing is recorded. Default: `true`. */
+  enabled?: boolean | undefined;
+  /** The name of this app, for stores that several apps share. */
+  service?: string | undefined;
+  /** Such as `production` or `ci`. */
+  environment?: string | undefined;
+  /** The version or commit that is running. */
+  release?: string | undefined;
+  /** The SQLite file to record into, or `memory`. Default: `.event-lens/lens.db`. */
+  store?: string | undefined;
+  /** The events to record. `*` matches any run of characters. Default: `['*']`. */
+  events?: readonly string[] | undefined;
+  /** Events to leave out, even if `events` matches them. */
+  ignore?: readonly string[] | undefined;
+  /** The share of ordinary traces to keep, from 0 to 1. Counts stay exact. Default: 1. */
+  sampleRate?: number | undefined;
+  /** Keep a redacted snapshot of each payload. Default: `true`. */
+  payloads?: boolean | undefined;
+  /** Secret keys, and patterns of secrets inside text, to add to the built-in ones. */
+  redact?: { keys?: readonly string[] | undefined; patterns?: readonly (RegExp | string)[] | undefined } | undefined;
+  /** Returns the tags, entities and changes of a dispatch. */
+  describe?: Describe | undefined;
+  /** A run that takes longer is slow. Default: 100. */
+  slowMs?: Duration | undefined;
+  /** Traces older than this are removed. Default: 7. */
+  retentionDays?: number | undefined;
+  /** Counts and latencies older than this are removed. Default: 90. */
+  rollupRetentionDays?: number | undefined;
+  /** Past this size, the oldest traces are removed. Default: 1024. */
+  maxStoreMb?: number | undefined;
+  /** Record the file and line of each emit. Default: `false`. */
+  captureCallSites?: boolean | undefined;
+  /** Gets the lens's own failures, which otherwise go to stderr. Never the app's errors. */
+  onError?: ((error: Error) => void) | undefined;
+}
+
+/** Every method also works when taken off the object. */
+export interface Lens {
+  /** Traces a bus in place, and returns it. */
+  wrap<Bus extends object>(bus: Bus, options?: WrapOptions<Bus>): Bus;
+  /** Restores a bus, and returns it. */
+  unwrap<Bus extends object>(bus: Bus): Bus;
+  /** Runs `fn` in a trace of its own, or in the one that `from` carries, and returns what it returns. */
+  trace<T>(name: string, fn: () => T, options?: TraceOptions): T;
+  /** Runs `fn` as a child of the current span, and returns what it returns. */
+  step<T>(name: string, fn: () => T): T;
+  /** Tags the current span. Outside a trace it does nothing. */
+  tag(tags: Record<string, unknown>): void;
+  /** The id that finds the current trace; undefined outside one. */
+  correlationId(): string | undefined;
+  /** The current trace as plain strings, to pass as `from` in another process; empty outside one. */
+  context(): TraceContext;
+  /** Runs `fn` so that nothing it does, now or later, is recorded. */
+  ignore<T>(fn: () => T): T;
+  /** Records no new dispatch or step until `resume`. */
+  pause(): void;
+  resume(): void;
+  /** Waits for every running listener and what it sets off. After `timeoutMs` (30 s) it rejects and names them. */
+  settled(options?: { timeoutMs?: Duration | undefined }): Promise<void>;
+  /** Stores everything that has finished so far. */
+  flush(): Promise<void>;
+  /** Flushes, unwraps every bus, and releases the thread and the store. */
+  close(): Promise<void>;
+}

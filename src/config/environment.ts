@@ -1,0 +1,67 @@
+import JSON5 from 'json5';
+import { nearest } from '../model/nearest.ts';
+import { checkOptions } from './check.ts';
+import { CODE_ONLY, configSchema, type Options } from './schema.ts';
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+const PREFIX = 'EVENT_LENS_';
+export const CONFIG_VARIABLE = `${PREFIX}CONFIG`;
+const FLAGS = new Map([
+  ...['true', '1', 'on', 'yes'].map((word) => [word, true] as const),
+  ...['false', '0', 'off', 'no'].map((word) => [word, false] as const),
+]);
+
+/** `EVENT_LENS_SAMPLE_RATE` for `sampleRate`. */
+const KEYS = new Map(
+  Object.keys(configSchema.shape)
+    .filter((key) => !CODE_ONLY.includes(key))
+    .map((key) => [PREFIX + key.replace(/[A-Z]/g, '_$&').toUpperCase(), key as keyof Options]),
+);
+
+/** The switch that wins over everything, a broken configuration included. */
+export function isSwitchedOff(environment: Environment): boolean {
+  return FLAGS.get(clean(environment[`${PREFIX}ENABLED`]).toLowerCase()) === false;
+}
+
+export function readEnvironment(environment: Environment): Partial<Options> {
+  const defaults = configSchema.parse({});
+  const options: Partial<Options> = {};
+  for (const [variable, key] of KEYS) {
+    const text = clean(environment[variable]);
+    if (text !== '') Object.assign(options, checkOptions({ [key]: convert(text, defaults[key]) }, variable));
+  }
+  return options;
+}
+
+/** These get a warning and no error: a platform can set one, as Kubernetes does for a service named `event-lens`. */
+export function unknownVariables(environment: Environment): string[] {
+  const known = [...KEYS.keys(), CONFIG_VARIABLE];
+  return Object.keys(environment)
+    .filter((variable) => variable.startsWith(PREFIX) && !known.includes(variable))
+    .map((variable) => {
+      const meant = nearest(
+        variable.slice(PREFIX.length),
+        known.map((name) => name.slice(PREFIX.length)),
+      );
+      return `${variable} is not a setting and is ignored${meant ? `; did you mean ${PREFIX}${meant}?` : '.'}`;
+    });
+}
+
+/** Docker's env files and Windows' `set` leave quotes and spaces in the value. */
+export function clean(value: string | undefined): string {
+  return (value ?? '').trim().replace(/^(["'])([^"']*)\1$/, '$2');
+}
+
+/** Text as the type of `example`. What does not convert stays text, for the schema to refuse or to read. */
+function convert(text: string, example: unknown): unknown {
+  if (typeof example === 'boolean') return FLAGS.get(text.toLowerCase()) ?? text;
+  if (typeof example === 'number') return Number.isNaN(Number(text)) ? text : Number(text);
+  if (typeof example !== 'object') return text;
+  if (Array.isArray(example) && !text.startsWith('[')) return text.split(',').flatMap((item) => item.trim() || []);
+  try {
+    return JSON5.parse(text);
+  } catch {
+    return text;
+  }
+}

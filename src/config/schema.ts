@@ -1,0 +1,100 @@
+import { types } from 'node:util';
+import * as z from 'zod';
+import { parseDuration } from '../model/duration.ts';
+
+// Each `error` completes the sentence "X is VALUE; expected ...".
+
+const flag = z.boolean({ error: 'true or false' });
+const text = z.string({ error: 'text of at most 200 characters' }).max(200);
+const names = z.array(z.string({ error: 'a name or pattern' }).min(1), { error: 'a list of names or patterns' });
+const positive = z.number({ error: 'a number above 0' }).positive();
+const callback = z.custom<(...args: never[]) => unknown>((value) => typeof value === 'function', 'a function');
+
+const DURATION = 'milliseconds or a duration such as "1.5s"';
+const duration = z
+  .union([z.number(), z.string()], { error: DURATION })
+  .transform((value, context) => parseDuration(value) ?? refuse(context, value, DURATION));
+
+const REGEXP = 'a regular expression';
+const regExp = z
+  .union([z.string(), z.custom<RegExp>(types.isRegExp)], { error: REGEXP })
+  .transform((value, context) => {
+    if (typeof value !== 'string') return value;
+    const [, source = value, flags] = /^\/(.+)\/([gimsu]*)$/s.exec(value) ?? [];
+    try {
+      return new RegExp(source, flags);
+    } catch {
+      return refuse(context, value, REGEXP);
+    }
+  });
+
+function refuse(context: z.RefinementCtx, input: unknown, message: string): never {
+  context.issues.push({ code: 'custom', input, message });
+  return z.NEVER;
+}
+
+/** Every option, with its default. Code, variables and the file are each checked against it. */
+export const configSchema = z.strictObject(
+  {
+    enabled: flag.default(true).describe('With false, buses are left untouched and nothing is recorded.'),
+    service: text.default('').describe('The name of this app, for stores that several apps share.'),
+    environment: text.default('').describe('Such as "production" or "ci".'),
+    release: text.default('').describe('The version or commit that is running.'),
+    store: z
+      .string({ error: 'the path of a file, or "memory"' })
+      .min(1)
+      .default('.event-lens/lens.db')
+      .describe('The SQLite file to record into, or "memory".'),
+    events: names.default(['*']).describe('The events to record. * matches any run of characters.'),
+    ignore: names.default([]).describe('Events to leave out, even if "events" matches them.'),
+    sampleRate: z
+      .number({ error: 'a number from 0 to 1' })
+      .min(0)
+      .max(1)
+      .default(1)
+      .describe('The share of ordinary traces to keep. Counts stay exact.'),
+    payloads: flag.default(true).describe('Keep a redacted snapshot of each payload.'),
+    redact: z
+      .strictObject(
+        {
+          keys: names.default([]).describe('Keys whose values are secret.'),
+          patterns: z
+            .array(regExp, { error: 'a list of regular expressions' })
+            .default([])
+            .describe('Regular expressions for secrets inside text.'),
+        },
+        { error: 'an object with "keys" and "patterns"' },
+      )
+      .default({ keys: [], patterns: [] })
+      .describe('Rules to add to the built-in ones.'),
+    slowMs: duration.default(100).describe('A run that takes longer is slow.'),
+    retentionDays: positive.default(7).describe('Traces older than this are removed.'),
+    rollupRetentionDays: positive.default(90).describe('Counts and latencies older than this are removed.'),
+    maxStoreMb: positive.default(1024).describe('Past this size, the oldest traces are removed.'),
+    captureCallSites: flag.default(false).describe('Record the file and line of each emit.'),
+    describe: callback.optional(),
+    onError: callback.optional(),
+  },
+  { error: 'an object of options' },
+);
+
+export type Options = z.output<typeof configSchema>;
+
+/** Options that a file or a variable cannot hold. */
+export const CODE_ONLY: readonly string[] = ['describe', 'onError'];
+
+/** The JSON Schema of `event-lens.config.json`, for editors. */
+export function configJsonSchema(): object {
+  const fields = Object.entries(configSchema.shape).filter(([key]) => !CODE_ONLY.includes(key));
+  const file = z.strictObject({ $schema: z.string().optional(), ...Object.fromEntries(fields) });
+  const schema = z.toJSONSchema(file, {
+    io: 'input',
+    target: 'draft-7',
+    unrepresentable: 'any',
+    override({ jsonSchema }) {
+      // A RegExp has no JSON form, and the empty schema that stands for it would allow anything.
+      if (jsonSchema.anyOf) jsonSchema.anyOf = jsonSchema.anyOf.filter((choice) => Object.keys(choice).length > 0);
+    },
+  });
+  return { title: 'Event Lens configuration', ...schema, allowComments: true, allowTrailingCommas: true };
+}

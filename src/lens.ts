@@ -1,0 +1,108 @@
+import type { Lens, LensOptions } from './api.ts';
+import { adapterFor, WrappedBuses } from './buses/wrapped-buses.ts';
+import { isSwitchedOff } from './config/environment.ts';
+import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
+import { Redactor } from './payload/redactor.ts';
+import { Snapshotter } from './payload/snapshot.ts';
+import { storeAtExit } from './recorder/exit.ts';
+import { Names } from './recorder/names.ts';
+import { Recorder } from './recorder/recorder.ts';
+import { timeoutOf } from './recorder/running.ts';
+import { checkFunction, checkScope, Scopes } from './recorder/scopes.ts';
+import { Tap, type TapOptions } from './recorder/tap.ts';
+import { createWarner } from './recorder/warnings.ts';
+import { MemoryStore } from './store/memory.ts';
+import { inlineLink } from './writer/inline-link.ts';
+import type { Warn, WriterLink } from './writer/link.ts';
+import type { WriterSettings } from './writer/settings.ts';
+import { ThreadLink } from './writer/thread-link.ts';
+
+/** Makes a lens. It throws if the configuration is wrong; after that, no failure of its own reaches the app. */
+export function createLens(options: LensOptions = {}): Lens {
+  if (isSwitchedOff(process.env)) return disabledLens();
+  const config = loadConfig({ options, where: 'createLens', environment: process.env, folder: process.cwd() });
+  if (!config.enabled) return disabledLens();
+  return wire(config, (settings, warn) =>
+    config.store === MEMORY_STORE
+      ? inlineLink(new MemoryStore(), settings, warn)
+      : new ThreadLink(config.store, settings, warn),
+  ).lens;
+}
+
+/** Puts a lens together around the writer that `connect` gives. */
+export function wire(
+  config: Config,
+  connect: (settings: WriterSettings, warn: Warn) => WriterLink,
+): { lens: Lens; recorder: Recorder } {
+  const redactor = new Redactor(config.redact);
+  const warn = createWarner(redactor, config.onError as LensOptions['onError']);
+  for (const warning of config.warnings) warn(warning);
+  const link = connect(writerSettings(config), warn);
+  const recorder = new Recorder({
+    sink: link,
+    snapshotter: new Snapshotter(redactor),
+    sampleRate: config.sampleRate,
+    warn,
+  });
+  const names = new Names(config, redactor);
+  const scopes = new Scopes(recorder, names);
+  const buses = new WrappedBuses((name) => new Tap(recorder, names, config as TapOptions, name));
+  const cancelExit = storeAtExit(recorder, (deadline) => link.flushAtExit(deadline));
+  let closing: Promise<void> | undefined;
+
+  const lens: Lens = {
+    wrap: (bus, options) => buses.wrap(bus, options),
+    unwrap: (bus) => buses.unwrap(bus),
+    trace: (name, fn, options) => scopes.trace(name, checkScope('trace', name, fn), options),
+    step: (name, fn) => scopes.step(name, checkScope('step', name, fn)),
+    tag: (tags) => scopes.tag(tags),
+    correlationId: () => scopes.correlationId(),
+    context: () => scopes.context(),
+    ignore: (fn) => recorder.ignore(checkFunction('ignore(fn)', fn)),
+    pause() {
+      recorder.paused = true;
+    },
+    resume() {
+      recorder.paused = false;
+    },
+    settled: async (options) => recorder.running.settled(recorder.current(), timeoutOf(options)),
+    flush() {
+      recorder.handOver();
+      return closing ?? link.flush();
+    },
+    close() {
+      buses.close();
+      recorder.close();
+      closing ??= link.close().then(cancelExit);
+      return closing;
+    },
+  };
+  return { lens, recorder };
+}
+
+function writerSettings(config: Config): WriterSettings {
+  const { service, environment, release, slowMs, retentionDays, rollupRetentionDays, maxStoreMb } = config;
+  return { source: { service, environment, release }, slowMs, retentionDays, rollupRetentionDays, maxStoreMb };
+}
+
+/** It still checks its arguments, so that switching the lens on never uncovers a mistake. */
+function disabledLens(): Lens {
+  return {
+    wrap(bus, options) {
+      adapterFor(bus, options);
+      return bus;
+    },
+    unwrap: (bus) => bus,
+    trace: (name, fn) => checkScope('trace', name, fn)(),
+    step: (name, fn) => checkScope('step', name, fn)(),
+    tag() {},
+    correlationId: () => undefined,
+    context: () => ({}),
+    ignore: (fn) => checkFunction('ignore(fn)', fn)(),
+    pause() {},
+    resume() {},
+    settled: async (options) => void timeoutOf(options),
+    async flush() {},
+    async close() {},
+  };
+}

@@ -1,0 +1,93 @@
+import { Histogram } from '../model/histogram.ts';
+import { emptyTotals, type Totals } from '../model/rollup.ts';
+import type { Source } from '../model/segment.ts';
+import { type Label, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
+
+// How segments and rollups are written as JSON. This is part of the store's format: see docs/store.md.
+
+/** The source and the labels that a segment uses. Few sets differ, so a store keeps and searches each only once. */
+export interface NameSet {
+  source: Source;
+  labels: Label[];
+}
+
+/** `seq`, `parentSeq`, the label's index in the name set, flags; offset, duration and blocking time in nanoseconds. */
+type SpanRow = [number, number, number, number, number, number | null, number, payload?: unknown[], details?: object];
+
+const STATUS_CODES = { unfinished: 0, ok: 1, error: 2, skipped: 3 };
+const LATE = 4;
+const REVISION = 8;
+const NS_PER_MS = 1e6;
+const labelTexts = new WeakMap<Label, string>();
+
+/** The labels in order of first use, and the spans as JSON. Payloads are JSON already, and are spliced in unparsed. */
+export function encodeSpans(spans: readonly SpanRecord[]): { labels: Label[]; body: string } {
+  const labels: Label[] = [];
+  const indexes = spans.length > 32 ? new Map<Label, number>() : undefined;
+  let body = '';
+  for (const span of spans) {
+    let label = indexes ? (indexes.get(span.label) ?? -1) : labels.indexOf(span.label);
+    if (label < 0) {
+      label = labels.push(span.label) - 1;
+      indexes?.set(span.label, label);
+    }
+    const flags = STATUS_CODES[span.status] | (span.late ? LATE : 0) | (span.revision ? REVISION : 0);
+    const duration = span.durationMs === null ? null : Math.round(span.durationMs * NS_PER_MS);
+    body += `${body ? ',[' : '[['}${span.seq},${span.parentSeq},${label},${flags},${Math.round(span.offsetMs * NS_PER_MS)}`;
+    body += `,${duration},${Math.round(span.blockingMs * NS_PER_MS)}`;
+    if (span.details) body += `,[${span.payload ?? ''}],${JSON.stringify(span.details)}]`;
+    else body += span.payload === undefined ? ']' : `,[${span.payload}]]`;
+  }
+  return { labels, body: body ? `${body}]` : '[]' };
+}
+
+/** Throws if the text is not what `encodeSpans` wrote. */
+export function decodeSpans(body: string, labels: readonly Label[]): SpanRecord[] {
+  return (JSON.parse(body) as SpanRow[]).map((row) => {
+    const [seq, parentSeq, index, flags, offset, duration, blocking, payload, details] = row;
+    const label = labels[index];
+    if (
+      !label ||
+      ![seq, parentSeq, flags, offset, duration ?? 0, blocking].every(Number.isFinite) ||
+      parentSeq >= seq
+    ) {
+      throw new SyntaxError('not a span');
+    }
+    return {
+      seq,
+      parentSeq,
+      label,
+      status: SPAN_STATUSES[flags & 3] ?? 'unfinished',
+      late: (flags & LATE) !== 0,
+      revision: (flags & REVISION) !== 0,
+      offsetMs: offset / NS_PER_MS,
+      durationMs: duration === null ? null : duration / NS_PER_MS,
+      blockingMs: blocking / NS_PER_MS,
+      payload: payload?.length ? JSON.stringify(payload[0]) : undefined,
+      details,
+    };
+  });
+}
+
+export function encodeNameSet({ source, labels }: NameSet): string {
+  const { service, environment, release } = source;
+  return `{"source":${JSON.stringify({ service, environment, release })},"labels":[${labels.map(labelText).join()}]}`;
+}
+
+function labelText(label: Label): string {
+  let text = labelTexts.get(label);
+  if (text === undefined) {
+    text = JSON.stringify({ kind: label.kind, name: label.name, event: label.event, bus: label.bus });
+    labelTexts.set(label, text);
+  }
+  return text;
+}
+
+export function encodeTotals(totals: Totals): string {
+  return JSON.stringify({ ...totals, histogram: totals.histogram.toArray() });
+}
+
+export function decodeTotals(text: string): Totals {
+  const stored = JSON.parse(text) as Omit<Totals, 'histogram'> & { histogram: number[] };
+  return { ...emptyTotals(), ...stored, histogram: Histogram.fromArray(stored.histogram) };
+}

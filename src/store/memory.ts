@@ -1,0 +1,146 @@
+import { addTotals, agedRollup, emptyTotals, type Rollup, seriesKey } from '../model/rollup.ts';
+import { newSpanCount, type Segment } from '../model/segment.ts';
+import {
+  COUNTERS,
+  emptyCounters,
+  type Pruned,
+  type Retention,
+  type Store,
+  type StoreSize,
+  type StoreSummary,
+  type StoreWrite,
+  type TraceHints,
+} from './store.ts';
+
+interface Trace {
+  segments: Segment[];
+  bytes: number;
+  /** The cursor of its latest segment. */
+  changed: number;
+}
+
+/** It shares the app's heap, so it stays this small whatever `maxStoreMb` says. */
+const MAX_BYTES = 64 * 1024 * 1024;
+const SPAN_BYTES = 200;
+
+/** A store that lasts as long as the process. */
+export class MemoryStore implements Store {
+  /** In the order of their first segments. */
+  private readonly traces = new Map<string, Trace>();
+  private readonly totals = new Map<string, Rollup>();
+  private counters = emptyCounters();
+  private bytes = 0;
+  private cursor = 0;
+
+  async write({ segments, rollups, counters }: StoreWrite): Promise<void> {
+    for (const segment of segments) {
+      const trace = this.traces.get(segment.traceId) ?? { segments: [], bytes: 0, changed: 0 };
+      const bytes = segment.spans.reduce((sum, span) => sum + SPAN_BYTES + (span.payload?.length ?? 0), SPAN_BYTES);
+      trace.segments.push(segment);
+      trace.bytes += bytes;
+      trace.changed = ++this.cursor;
+      this.bytes += bytes;
+      this.traces.set(segment.traceId, trace);
+    }
+    for (const rollup of rollups) this.addRollup(rollup);
+    for (const name of COUNTERS) this.counters[name] += counters[name];
+  }
+
+  async prune({ nowMs, tracesBeforeMs, rollupsBeforeMs, maxBytes }: Retention): Promise<Pruned> {
+    const limit = Math.min(maxBytes, MAX_BYTES);
+    const target = this.bytes > limit ? limit * 0.9 : limit;
+    const removed: Trace[] = [];
+    for (const [traceId, trace] of this.traces) {
+      if (this.bytes <= target && startOf(trace) >= tracesBeforeMs) continue;
+      this.traces.delete(traceId);
+      this.bytes -= trace.bytes;
+      removed.push(trace);
+    }
+    for (const [key, rollup] of this.totals) {
+      const expired = rollup.startMs + rollup.widthMs <= rollupsBeforeMs;
+      const aged = agedRollup(rollup, nowMs);
+      if (expired || aged) this.totals.delete(key);
+      if (aged && !expired) this.addRollup(aged);
+    }
+    return { ...sizeOf(removed), done: true };
+  }
+
+  async clear(): Promise<void> {
+    this.traces.clear();
+    this.totals.clear();
+    this.counters = emptyCounters();
+    this.bytes = 0;
+  }
+
+  async *findTraces({ sinceMs = 0, untilMs = Number.POSITIVE_INFINITY }: TraceHints): AsyncIterable<string> {
+    yield* this.newestFirst(({ startedAt }) => startedAt >= sinceMs && startedAt <= untilMs);
+  }
+
+  async tracesWithCorrelationId(correlationId: string, limit: number): Promise<string[]> {
+    return this.newestFirst(({ origin }) => origin?.correlationId === correlationId).slice(0, limit);
+  }
+
+  async idsWithPrefix(prefix: string, limit: number): Promise<string[]> {
+    const ids = new Set(this.segments().flatMap(({ traceId, origin }) => [traceId, origin?.correlationId ?? traceId]));
+    return [...ids].filter((id) => id.startsWith(prefix)).slice(0, limit);
+  }
+
+  async changedTraces(cursor: number | undefined): Promise<{ traceIds: string[]; cursor: number }> {
+    const changed = [...this.traces].filter(([, trace]) => trace.changed > (cursor ?? this.cursor));
+    return { traceIds: changed.map(([traceId]) => traceId), cursor: this.cursor };
+  }
+
+  async segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {
+    return { segments: this.traces.get(traceId)?.segments ?? [], damaged: 0 };
+  }
+
+  async rollups(sinceMs: number, untilMs: number): Promise<Rollup[]> {
+    return [...this.totals.values()].filter(({ startMs, widthMs }) => {
+      return startMs + widthMs > sinceMs && startMs + widthMs <= untilMs;
+    });
+  }
+
+  async summary(): Promise<StoreSummary> {
+    const starts = this.segments().map((segment) => segment.startedAt);
+    starts.sort((a, b) => a - b);
+    const { bytes, counters } = this;
+    return {
+      ...sizeOf([...this.traces.values()]),
+      bytes,
+      oldestMs: starts[0],
+      newestMs: starts.at(-1),
+      counters: { ...counters },
+    };
+  }
+
+  async sizeBefore(timeMs: number): Promise<StoreSize> {
+    return sizeOf([...this.traces.values()].filter((trace) => startOf(trace) < timeMs));
+  }
+
+  async close(): Promise<void> {}
+
+  private segments(): Segment[] {
+    return [...this.traces.values()].flatMap((trace) => trace.segments);
+  }
+
+  private newestFirst(matches: (segment: Segment) => boolean): string[] {
+    const segments = this.segments().filter(matches).reverse();
+    return [...new Set(segments.sort((a, b) => b.startedAt - a.startedAt).map((segment) => segment.traceId))];
+  }
+
+  private addRollup(rollup: Rollup): void {
+    const key = `${rollup.widthMs} ${rollup.startMs} ${seriesKey(rollup.series)}`;
+    const stored = this.totals.get(key) ?? { ...rollup, totals: emptyTotals() };
+    addTotals(stored.totals, rollup.totals);
+    this.totals.set(key, stored);
+  }
+}
+
+function startOf(trace: Trace): number {
+  return trace.segments.reduce((start, segment) => Math.min(start, segment.startedAt), Number.POSITIVE_INFINITY);
+}
+
+function sizeOf(traces: readonly Trace[]): StoreSize {
+  const spans = traces.flatMap((trace) => trace.segments).reduce((sum, { spans }) => sum + newSpanCount(spans), 0);
+  return { traces: traces.length, spans };
+}

@@ -1,0 +1,169 @@
+import { statSync } from 'node:fs';
+import type { Rollup } from '../../model/rollup.ts';
+import type { Segment } from '../../model/segment.ts';
+import {
+  COUNTERS,
+  type Counters,
+  emptyCounters,
+  type Pruned,
+  type Retention,
+  type Store,
+  type StoreSize,
+  type StoreSummary,
+  type StoreWrite,
+  type TraceHints,
+} from '../store.ts';
+import { Connection } from './connection.ts';
+import { MIGRATIONS } from './migrations.ts';
+import { explain, formatOf, type OpenOptions, openDatabase } from './open.ts';
+import { Pruner } from './pruner.ts';
+import { addRollups, readRollups } from './rollups.ts';
+import * as segments from './segments.ts';
+
+interface OpenFile {
+  connection: Connection;
+  pruner: Pruner;
+  inode: number | undefined;
+}
+
+/** The default store: one SQLite file in WAL mode, which any number of processes may share. */
+export class SqliteStore implements Store {
+  private readonly path: string;
+  private readonly options: OpenOptions;
+  private file: OpenFile;
+
+  constructor(path: string, options: OpenOptions) {
+    this.path = path;
+    this.options = options;
+    this.file = this.open();
+  }
+
+  async write({ segments: added, rollups, counters }: StoreWrite): Promise<void> {
+    this.followPath();
+    return this.change((connection) => {
+      segments.insertSegments(connection, added);
+      addRollups(connection, rollups);
+      for (const name of COUNTERS) {
+        if (counters[name] === 0) continue;
+        connection.run(
+          'INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value',
+          name,
+          counters[name],
+        );
+      }
+    });
+  }
+
+  prune(retention: Retention): Promise<Pruned> {
+    return this.use(({ db }) => {
+      formatOf(db, MIGRATIONS.length);
+      return this.file.pruner.step(retention);
+    });
+  }
+
+  async clear(): Promise<void> {
+    await this.change(({ db }) => {
+      for (const table of ['segments', 'name_sets', 'rollups', 'series', 'counters']) db.exec(`DELETE FROM ${table}`);
+    });
+    await this.use(({ db }) => {
+      db.pragma('incremental_vacuum');
+      db.pragma('wal_checkpoint(TRUNCATE)');
+    });
+  }
+
+  async *findTraces(hints: TraceHints): AsyncIterable<string> {
+    try {
+      yield* segments.searchSegments(this.file.connection, hints);
+    } catch (error) {
+      throw explain(error, this.path);
+    }
+  }
+
+  tracesWithCorrelationId(correlationId: string, limit: number): Promise<string[]> {
+    return this.use((connection) => segments.tracesWithCorrelationId(connection, correlationId, limit));
+  }
+
+  idsWithPrefix(prefix: string, limit: number): Promise<string[]> {
+    return this.use((connection) => segments.idsWithPrefix(connection, prefix, limit));
+  }
+
+  async changedTraces(cursor: number | undefined): Promise<{ traceIds: string[]; cursor: number }> {
+    const from = this.followPath() && cursor !== undefined ? 0 : cursor;
+    return this.use((connection) => segments.changedTraces(connection, from));
+  }
+
+  segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {
+    return this.use((connection) => segments.readSegments(connection, traceId));
+  }
+
+  rollups(sinceMs: number, untilMs: number): Promise<Rollup[]> {
+    return this.use((connection) => readRollups(connection, sinceMs, untilMs));
+  }
+
+  summary(): Promise<StoreSummary> {
+    return this.use((connection) => {
+      const timeOf = (end: string): number | undefined =>
+        connection.column<number | null>(`SELECT ${end}(started_us) / 1000.0 FROM segments`)[0] ?? undefined;
+      const counters = emptyCounters();
+      const stored = connection.rows<{ name: keyof Counters; value: number }>('SELECT name, value FROM counters');
+      for (const { name, value } of stored) counters[name] = value;
+      const bytes = ['', '-wal'].reduce(
+        (sum, end) => sum + (statSync(this.path + end, { throwIfNoEntry: false })?.size ?? 0),
+        0,
+      );
+      return { ...sizeOf(connection, ''), bytes, oldestMs: timeOf('min'), newestMs: timeOf('max'), counters };
+    });
+  }
+
+  sizeBefore(timeMs: number): Promise<StoreSize> {
+    const condition = 'WHERE trace_id IN (SELECT trace_id FROM segments WHERE started_us < ?)';
+    return this.use((connection) => sizeOf(connection, condition, timeMs * 1000));
+  }
+
+  close(): Promise<void> {
+    return this.use(({ db }) => void db.close());
+  }
+
+  private open(): OpenFile {
+    const connection = new Connection(openDatabase(this.path, this.options));
+    return { connection, pruner: new Pruner(connection), inode: this.inode() };
+  }
+
+  private inode(): number | undefined {
+    return statSync(this.path, { throwIfNoEntry: false })?.ino;
+  }
+
+  /** People delete the store's folder while their app runs; what followed would go to a file that nobody can open. */
+  private followPath(): boolean {
+    if (this.inode() === this.file.inode) return false;
+    this.file.connection.db.close();
+    this.file.inode = Number.NaN;
+    this.file = this.open();
+    return true;
+  }
+
+  private change(work: (connection: Connection) => void): Promise<void> {
+    return this.use((connection) => {
+      const transaction = connection.db.transaction(() => {
+        // A newer version may have migrated the store since this one opened it.
+        formatOf(connection.db, MIGRATIONS.length);
+        work(connection);
+      });
+      transaction.immediate();
+    });
+  }
+
+  private async use<T>(work: (connection: Connection) => T): Promise<T> {
+    try {
+      return work(this.file.connection);
+    } catch (error) {
+      throw explain(error, this.path);
+    }
+  }
+}
+
+function sizeOf(connection: Connection, condition: string, ...values: unknown[]): StoreSize {
+  const sql = `SELECT count(*) AS traces, coalesce(sum(spans), 0) AS spans
+    FROM (SELECT sum(span_count) AS spans FROM segments ${condition} GROUP BY trace_id)`;
+  return connection.rows<StoreSize>(sql, ...values)[0] as StoreSize;
+}

@@ -1,0 +1,91 @@
+import { LensError } from '../model/lens-error.ts';
+import type { Rollup } from '../model/rollup.ts';
+import type { Segment } from '../model/segment.ts';
+import type { SpanKind } from '../model/span.ts';
+
+/** Spans that were not stored, by the reason. */
+export const COUNTERS = ['bufferFull', 'traceLimit', 'writeFailed', 'sampledOut'] as const;
+export type Counters = Record<(typeof COUNTERS)[number], number>;
+
+export function emptyCounters(): Counters {
+  return { bufferFull: 0, traceLimit: 0, writeFailed: 0, sampledOut: 0 };
+}
+
+/** What one transaction adds. Rollups and counters are added to those already there. */
+export interface StoreWrite {
+  segments: Segment[];
+  rollups: Rollup[];
+  counters: Counters;
+}
+
+/**
+ * Narrows a search to the traces with one segment that meets all of these. A store may return more than that, but
+ * never fewer: the reports apply the exact filter.
+ */
+export interface TraceHints {
+  /** When the segment's part began. A store applies these two exactly. */
+  sinceMs?: number | undefined;
+  untilMs?: number | undefined;
+  label?: { kind: SpanKind; pattern: string } | undefined;
+  service?: string | undefined;
+  /** ASCII letters and digits that its payloads or details contain, in any case. */
+  word?: string | undefined;
+  errors?: boolean | undefined;
+  anomalies?: boolean | undefined;
+}
+
+export interface StoreSize {
+  traces: number;
+  spans: number;
+}
+
+export interface StoreSummary extends StoreSize {
+  bytes: number;
+  oldestMs: number | undefined;
+  newestMs: number | undefined;
+  counters: Counters;
+}
+
+export interface Retention {
+  nowMs: number;
+  tracesBeforeMs: number;
+  rollupsBeforeMs: number;
+  maxBytes: number;
+}
+
+export interface Pruned extends StoreSize {
+  /** Nothing is left to do. */
+  done: boolean;
+}
+
+/** All that the writer and the reports know of a store. One suite in `test/store` holds every store to it. */
+export interface Store {
+  /** All or nothing. Throws `StoreBusyError` if it is worth trying again. */
+  write(write: StoreWrite): Promise<void>;
+  /** Does one small step of removing whole traces and merging old rollups. */
+  prune(retention: Retention): Promise<Pruned>;
+  clear(): Promise<void>;
+
+  /** Trace ids, each once, newest first. */
+  findTraces(hints: TraceHints): AsyncIterable<string>;
+  /** The traces with exactly this correlation id, newest first. */
+  tracesWithCorrelationId(correlationId: string, limit: number): Promise<string[]>;
+  /** Trace ids and correlation ids that begin with `prefix`. */
+  idsWithPrefix(prefix: string, limit: number): Promise<string[]>;
+  /** The traces written to since `cursor`, oldest first. Without a cursor: none, and the cursor for now. */
+  changedTraces(cursor: number | undefined): Promise<{ traceIds: string[]; cursor: number }>;
+  /** In the order written. A segment that cannot be read is left out, and counted in `damaged`. */
+  segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }>;
+  /** The rollups whose time ends after `sinceMs` and no later than `untilMs`. */
+  rollups(sinceMs: number, untilMs: number): Promise<Rollup[]>;
+  summary(): Promise<StoreSummary>;
+  /** What pruning the traces from before this time would remove. */
+  sizeBefore(timeMs: number): Promise<StoreSize>;
+  close(): Promise<void>;
+}
+
+/** Another process holds the lock. */
+export class StoreBusyError extends LensError {}
+
+/** There is no store at the place that was named. */
+export class StoreMissingError extends LensError {}

@@ -1,0 +1,77 @@
+import { MINUTE_MS } from '../model/duration.ts';
+import {
+  bucketStart,
+  emptyTotals,
+  type Rollup,
+  type Series,
+  type SeriesName,
+  seriesKey,
+  type Totals,
+} from '../model/rollup.ts';
+import type { Source } from '../model/segment.ts';
+import type { Label } from '../model/span.ts';
+
+/** Past this many distinct names, the ids inside new ones become `*`: `reply:8f3a` is counted as `reply:*`. */
+const EXACT_NAMES = 2000;
+/** Past this many, new names are counted together. */
+const MAX_NAMES = 5000;
+const OTHER = '(other)';
+const MAX_SHORTCUTS = 5000;
+
+/** Keeps the running totals of each series and minute until they are written. */
+export class Aggregator {
+  private readonly source: Source;
+  private readonly names = new Set<string>();
+  private readonly rollups = new Map<string, Rollup>();
+  /** From a label and its cause to the rollup they last went to, which saves making a key for each span. */
+  private readonly shortcuts = new Map<Label, Map<Label | undefined, Rollup>>();
+
+  constructor(source: Source) {
+    this.source = source;
+  }
+
+  get isEmpty(): boolean {
+    return this.rollups.size === 0;
+  }
+
+  /** The totals that a run which ended at that time belongs in. */
+  totalsOf(label: Label, cause: Label | undefined, timeMs: number): Totals {
+    const rollup = this.shortcuts.get(label)?.get(cause);
+    if (rollup && timeMs >= rollup.startMs && timeMs < rollup.startMs + MINUTE_MS) return rollup.totals;
+    return this.find(label, cause, bucketStart(timeMs, MINUTE_MS)).totals;
+  }
+
+  takeRollups(): Rollup[] {
+    const rollups = [...this.rollups.values()];
+    this.rollups.clear();
+    this.shortcuts.clear();
+    return rollups;
+  }
+
+  private find(label: Label, cause: Label | undefined, startMs: number): Rollup {
+    const series: Series = { ...this.nameOf(label), source: this.source };
+    if (cause) series.cause = this.nameOf(cause);
+    const key = `${startMs}${seriesKey(series)}`;
+    const rollup = this.rollups.get(key) ?? { series, startMs, widthMs: MINUTE_MS, totals: emptyTotals() };
+    this.rollups.set(key, rollup);
+    if (this.shortcuts.size >= MAX_SHORTCUTS) this.shortcuts.clear();
+    this.shortcuts.set(label, (this.shortcuts.get(label) ?? new Map()).set(cause, rollup));
+    return rollup;
+  }
+
+  private nameOf({ kind, name, event }: Label): SeriesName {
+    return event === undefined
+      ? { kind, name: this.bounded(name) }
+      : { kind, name: this.bounded(name), event: this.bounded(event) };
+  }
+
+  private bounded(name: string): string {
+    if (this.names.has(name)) return name;
+    const general =
+      this.names.size < EXACT_NAMES
+        ? name
+        : name.replace(/(?<![A-Za-z\d])[A-Za-z]*\d[A-Za-z\d]*(?:-[\da-f]{4,})*/g, '*');
+    if (this.names.size < MAX_NAMES) this.names.add(general);
+    return this.names.has(general) ? general : OTHER;
+  }
+}

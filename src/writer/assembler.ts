@@ -1,0 +1,135 @@
+import type { Segment, Source } from '../model/segment.ts';
+import { LATE_WINDOW_MS, MAX_SPANS_PER_TRACE, mergeRecords, type SpanRecord } from '../model/span.ts';
+import type { Counters } from '../store/store.ts';
+import type { HeldPart } from './held-part.ts';
+
+/** A running part waits this long for its end, so that most traces are one segment. */
+const HOLD_MS = 1000;
+const MAX_HELD_BYTES = 24 * 1024 * 1024;
+const MAX_HELD_PARTS = 30_000;
+const RECORD_BYTES = 200;
+const DETAILS_BYTES = 2000;
+
+/**
+ * Gathers each part's records into segments, and decides what sampling keeps. A part that was not sampled is held for
+ * as long as late work can join it, since an error in that work keeps the whole trace.
+ */
+export class Assembler {
+  private readonly source: Source;
+  private readonly slowMs: number;
+  private readonly counters: Counters;
+  /** Both in order of when a batch last spoke of them. */
+  private readonly open = new Map<number, HeldPart>();
+  private readonly closed = new Map<number, HeldPart>();
+  private segments: Segment[] = [];
+  private heldBytes = 0;
+
+  constructor(source: Source, slowMs: number, counters: Counters) {
+    this.source = source;
+    this.slowMs = slowMs;
+    this.counters = counters;
+  }
+
+  get isHolding(): boolean {
+    return this.open.size + this.closed.size > 0;
+  }
+
+  /** Takes a part out while a batch adds to it. `putBack` must follow. */
+  takeOut(key: number): HeldPart | undefined {
+    const part = this.open.get(key) ?? this.closed.get(key);
+    if (part) (part.open > 0 ? this.open : this.closed).delete(key);
+    return part;
+  }
+
+  add(part: HeldPart, span: SpanRecord, nowMs: number): void {
+    if (!part.kept && (span.status === 'error' || (span.durationMs ?? 0) > this.slowMs)) this.keep(part);
+    if (span.seq >= MAX_SPANS_PER_TRACE) {
+      if (!span.revision) this.counters.traceLimit++;
+      return;
+    }
+    if (span.revision) part.revised = true;
+    else if (!part.kept) {
+      part.sampledOut++;
+      this.counters.sampledOut++;
+    }
+    if (span.durationMs === null) {
+      part.running ??= new Map();
+      part.running.set(span.seq, span);
+    } else part.running?.delete(span.seq);
+    if (part.pending.push(span) === 1) part.pendingSince = nowMs;
+    const bytes = RECORD_BYTES + (span.payload?.length ?? 0) + (span.details ? DETAILS_BYTES : 0);
+    part.pendingBytes += bytes;
+    this.heldBytes += bytes;
+  }
+
+  putBack(part: HeldPart, nowMs: number): void {
+    part.seenAt = nowMs;
+    if (part.open > 0) this.open.set(part.key, part);
+    else {
+      if (part.kept) this.seal(part);
+      if (!part.sampled) this.closed.set(part.key, part);
+    }
+  }
+
+  /** Lets go of the oldest parts while too much is held. Call after each batch. */
+  relieve(): void {
+    const isTight = (): boolean =>
+      this.heldBytes > MAX_HELD_BYTES || this.open.size + this.closed.size > MAX_HELD_PARTS;
+    for (const part of this.closed.values()) {
+      if (!isTight()) return;
+      this.forget(part);
+    }
+    for (const part of this.open.values()) {
+      if (!isTight()) return;
+      // It may yet fail, and then it has to be whole.
+      this.keep(part);
+      this.seal(part);
+      if (this.open.size > MAX_HELD_PARTS) this.open.delete(part.key);
+    }
+  }
+
+  /** The segments that are ready. With `all`, nothing that is to be kept waits any longer. */
+  takeSegments(nowMs: number, all: boolean): Segment[] {
+    // Unless all has been handed over, the end of a span may still be on its way.
+    const slowSince = nowMs - this.slowMs - (all ? 0 : HOLD_MS);
+    for (const part of this.open.values()) {
+      const [oldest] = part.kept ? [] : (part.running?.values() ?? []);
+      if (oldest && part.startedAt + oldest.offsetMs < slowSince) this.keep(part);
+      if (part.kept && (all || nowMs - part.pendingSince >= HOLD_MS)) this.seal(part);
+    }
+    for (const part of this.closed.values()) {
+      if (nowMs - part.seenAt <= LATE_WINDOW_MS + HOLD_MS) break;
+      this.forget(part);
+    }
+    const { segments } = this;
+    this.segments = [];
+    return segments;
+  }
+
+  private keep(part: HeldPart): void {
+    part.kept = true;
+    this.counters.sampledOut -= part.sampledOut;
+    part.sampledOut = 0;
+  }
+
+  private seal(part: HeldPart): void {
+    const { traceId, partId, startedAt, origin, begun, pending } = part;
+    if (pending.length === 0 && begun === part.storedBegun) return;
+    const spans = part.revised ? mergeRecords(pending) : pending;
+    this.segments.push({ traceId, partId, startedAt, source: this.source, origin, begun, spans });
+    part.storedBegun = begun;
+    this.release(part);
+  }
+
+  private forget(part: HeldPart): void {
+    this.closed.delete(part.key);
+    this.release(part);
+  }
+
+  private release(part: HeldPart): void {
+    this.heldBytes -= part.pendingBytes;
+    part.pending = [];
+    part.pendingBytes = 0;
+    part.revised = false;
+  }
+}

@@ -1,0 +1,52 @@
+import * as wire from '../model/batch.ts';
+import { partIdOf, traceIdOf } from '../model/ids.ts';
+import type { Origin } from '../model/segment.ts';
+import type { SpanRecord } from '../model/span.ts';
+
+/** A part as the writer knows it between batches. Each batch says enough to make it anew if it was forgotten. */
+export class HeldPart {
+  readonly key: number;
+  readonly traceId: string;
+  readonly partId: string;
+  readonly startedAt: number;
+  readonly origin: Origin | undefined;
+  readonly sampled: boolean;
+  /** Sampled, or worth keeping regardless. */
+  kept: boolean;
+  begun = 0;
+  open = 0;
+  /** `begun` as the store last heard it. */
+  storedBegun = 0;
+  /** The records that are not yet in a segment, their weight, and since when the first has waited. */
+  pending: SpanRecord[] = [];
+  pendingBytes = 0;
+  pendingSince = 0;
+  /** Some of those bring others up to date. */
+  revised = false;
+  /** The spans that have been counted as sampled out, and must be uncounted if the part is kept after all. */
+  sampledOut = 0;
+  /** Its unfinished spans, by `seq`. */
+  running: Map<number, SpanRecord> | undefined;
+  seenAt = 0;
+
+  constructor(fields: Float64Array, at: number, origin: Origin | undefined) {
+    const seed = {
+      startedAt: fields[at + wire.STARTED_AT] as number,
+      random0: fields[at + wire.RANDOM] as number,
+      random1: fields[at + wire.RANDOM + 1] as number,
+      random2: fields[at + wire.RANDOM + 2] as number,
+      random3: fields[at + wire.RANDOM + 3] as number,
+    };
+    this.key = fields[at + wire.KEY] as number;
+    this.traceId = origin?.parent?.traceId ?? traceIdOf(seed);
+    this.partId = partIdOf(seed);
+    this.startedAt = seed.startedAt;
+    this.origin = origin;
+    this.sampled = fields[at + wire.SAMPLED] === 1;
+    this.kept = this.sampled;
+  }
+
+  get correlationId(): string {
+    return this.origin?.correlationId ?? this.traceId;
+  }
+}

@@ -1,0 +1,29 @@
+import type { Store } from '../store/store.ts';
+import type { Warn, WriterLink } from './link.ts';
+import type { WriterSettings } from './settings.ts';
+import { Writer } from './writer.ts';
+
+/** Runs the writer on the app's own thread, for a store in the app's own memory. */
+export function inlineLink(store: Store, settings: WriterSettings, warn: Warn): WriterLink {
+  let backlog = 0;
+  const writer = new Writer(settings, {
+    openStore: () => store,
+    guard: (call) => call(),
+    isOutOfTime: () => false,
+    released(bytes) {
+      backlog -= bytes;
+    },
+    warn,
+    failed: warn,
+  });
+  return {
+    send(batch) {
+      writer.accept(batch);
+      backlog += batch.bytes;
+    },
+    backlogBytes: () => backlog,
+    flush: () => writer.flush(),
+    close: () => writer.close(),
+    flushAtExit() {},
+  };
+}

@@ -1,0 +1,172 @@
+import type { Batch } from '../model/batch.ts';
+import { clearTimeout, now, setTimeout, toEpochMs } from '../model/clock.ts';
+import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
+import { messageOf } from '../model/lens-error.ts';
+import { newSpanCount } from '../model/segment.ts';
+import { COUNTERS, emptyCounters, type Store, StoreBusyError, type StoreWrite } from '../store/store.ts';
+import { Pipeline } from './pipeline.ts';
+import type { WriterSettings } from './settings.ts';
+
+/** The thread that a writer runs on, as the writer sees it. */
+export interface WriterHost {
+  openStore(): Store;
+  /** Makes a call to the store at a moment when the process is not about to end. */
+  guard<T>(call: () => T): T;
+  /** The process has waited long enough at exit: what is left is counted, not stored. */
+  isOutOfTime(): boolean;
+  /** Batches of that weight are off the app's hands. */
+  released(bytes: number): void;
+  warn(message: string): void;
+  /** The store cannot be opened, so nothing will ever be stored. */
+  failed(message: string): void;
+}
+
+const COMMIT_EVERY_MS = 200;
+const COMMIT_BYTES = 512 * 1024;
+const RETRY_MS = 25;
+/** How long pruning may go on before the next commit has its turn. */
+const PRUNE_MS = 250;
+const MB = 1024 * 1024;
+
+/** Takes batches, commits them in groups, and keeps the store within its limits. None of its methods throws. */
+export class Writer {
+  private readonly settings: WriterSettings;
+  private readonly host: WriterHost;
+  private readonly pipeline: Pipeline;
+  private readonly queue: Batch[] = [];
+  private queuedBytes = 0;
+  private store: Store | undefined;
+  /** The end of the line of jobs, which run one at a time. */
+  private last: Promise<void>;
+  private timer: NodeJS.Timeout | undefined;
+  private timerDue = Number.POSITIVE_INFINITY;
+  /** What failed writes have lost, for the next write that succeeds to record. */
+  private owed = emptyCounters();
+  private prunedAt = Number.NEGATIVE_INFINITY;
+  private pruneIsDue = true;
+
+  constructor(settings: WriterSettings, host: WriterHost) {
+    this.settings = settings;
+    this.host = host;
+    this.pipeline = new Pipeline(settings, now);
+    this.last = this.open();
+  }
+
+  accept(batch: Batch): void {
+    this.queue.push(batch);
+    this.queuedBytes += batch.bytes;
+    this.commitIn(this.queuedBytes >= COMMIT_BYTES ? 0 : COMMIT_EVERY_MS);
+  }
+
+  flush(): Promise<void> {
+    return this.enqueue((store) => this.commit(store, true));
+  }
+
+  close(): Promise<void> {
+    return this.enqueue(async (store) => {
+      await this.commit(store, true);
+      this.store = undefined;
+      clearTimeout(this.timer);
+      await this.host.guard(() => store.close());
+    });
+  }
+
+  private async open(): Promise<void> {
+    try {
+      this.store = await this.whenFree(() => this.host.openStore());
+      this.commitIn(COMMIT_EVERY_MS);
+    } catch (error) {
+      this.host.failed(messageOf(error));
+    }
+  }
+
+  private enqueue(job: (store: Store) => Promise<void>): Promise<void> {
+    this.last = this.last
+      .then(() => this.store && job(this.store))
+      .catch((error) => this.host.warn(`Some spans were lost: ${messageOf(error)}. This is a bug in event-lens.`));
+    return this.last;
+  }
+
+  private commitIn(delayMs: number): void {
+    const due = now() + delayMs;
+    if (due >= this.timerDue) return;
+    clearTimeout(this.timer);
+    this.timerDue = due;
+    // `timerDue` stays in the past until the job starts, so a locked store gathers no line of them.
+    this.timer = setTimeout(() => void this.enqueue((store) => this.commit(store, false)), delayMs).unref();
+  }
+
+  private async commit(store: Store, all: boolean): Promise<void> {
+    clearTimeout(this.timer);
+    this.timerDue = Number.POSITIVE_INFINITY;
+    do {
+      const bytes = this.decodeSome();
+      await this.write(store, this.pipeline.drain(all && this.queue.length === 0));
+      this.host.released(bytes);
+      await this.prune(store);
+    } while (this.queue.length > 0);
+    this.commitIn(this.pruneIsDue ? RETRY_MS : this.pipeline.isHolding ? COMMIT_EVERY_MS : MINUTE_MS);
+  }
+
+  private decodeSome(): number {
+    const isOutOfTime = this.host.isOutOfTime();
+    let bytes = 0;
+    while (this.queue.length > 0 && (bytes < COMMIT_BYTES || isOutOfTime)) {
+      const batch = this.queue.shift() as Batch;
+      bytes += batch.bytes;
+      this.queuedBytes -= batch.bytes;
+      if (isOutOfTime) this.pipeline.discard(batch);
+      else this.pipeline.accept(batch);
+    }
+    return bytes;
+  }
+
+  private async write(store: Store, write: StoreWrite): Promise<void> {
+    const { segments, rollups, counters } = write;
+    for (const name of COUNTERS) counters[name] += this.owed[name];
+    this.owed = emptyCounters();
+    if (segments.length + rollups.length === 0 && COUNTERS.every((name) => counters[name] === 0)) return;
+    try {
+      await this.whenFree(() => store.write(write));
+    } catch (error) {
+      this.owed = counters;
+      for (const { spans } of segments) this.owed.writeFailed += newSpanCount(spans);
+      this.host.warn(`${messageOf(error)} Spans are dropped, and counted, until it can be written again.`);
+    }
+    this.pruneIsDue = true;
+  }
+
+  private async prune(store: Store): Promise<void> {
+    const start = now();
+    if (start - this.prunedAt >= MINUTE_MS) this.pruneIsDue = true;
+    const { retentionDays, rollupRetentionDays, maxStoreMb } = this.settings;
+    const nowMs = toEpochMs(start);
+    const retention = {
+      nowMs,
+      tracesBeforeMs: nowMs - retentionDays * DAY_MS,
+      rollupsBeforeMs: nowMs - Math.max(rollupRetentionDays, retentionDays) * DAY_MS,
+      maxBytes: maxStoreMb * MB,
+    };
+    while (this.pruneIsDue && now() - start < PRUNE_MS && !this.host.isOutOfTime()) {
+      this.prunedAt = start;
+      try {
+        this.pruneIsDue = !(await this.host.guard(() => store.prune(retention))).done;
+      } catch {
+        // Whatever keeps it from pruning keeps it from writing too, and that is reported. The next write tries again.
+        this.pruneIsDue = false;
+      }
+    }
+  }
+
+  /** Waits out another process's lock, for as long as it takes. Meanwhile the backlog grows, up to its limit. */
+  private async whenFree<T>(call: () => T): Promise<Awaited<T>> {
+    for (;;) {
+      try {
+        return await this.host.guard(call);
+      } catch (error) {
+        if (!(error instanceof StoreBusyError)) throw error;
+      }
+      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+    }
+  }
+}
