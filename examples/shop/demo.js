@@ -1,0 +1,32 @@
+import { spawnSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { createLens } from 'event-lens';
+import { createShop, Order } from './shop.js';
+
+const lens = createLens({ service: 'shop' });
+const { orders, warehouse } = createShop();
+lens.wrap(orders);
+lens.wrap(warehouse);
+
+// Neither bus looks at what a listener returns, so the one that fails ends up here, with or without the lens.
+process.on('unhandledRejection', (error) => console.log(`The shop logged: ${error.message}\n`));
+
+const baskets = [
+  [{ sku: 'mug', quantity: 2, price: 9 }],
+  [{ sku: 'kettle', quantity: 1, price: 45 }],
+  [{ sku: 'teapot', quantity: 4, price: 28 }],
+];
+for (const [index, items] of baskets.entries()) {
+  const order = new Order(1041 + index, { email: `customer${index}@example.com` }, items);
+  orders.emit('order.placed', { order, paymentToken: `tok_${order.id}` });
+  await lens.settled();
+}
+await lens.close();
+
+const command = fileURLToPath(new URL('../../bin/event-lens.js', import.meta.url));
+process.exitCode = spawnSync(process.execPath, [command, 'trace', 'last'], { stdio: 'inherit' }).status ?? 1;
+console.log(`
+Try next:
+  npx event-lens trace last --payloads
+  npx event-lens traces --entity Order:1042
+  npx event-lens stats`);

@@ -1,0 +1,65 @@
+import { existsSync } from 'node:fs';
+import type { Command } from 'commander';
+import { findUpwards } from '../config/file.ts';
+import { type Config, loadConfig, MEMORY_STORE } from '../config/load.ts';
+import { configSchema } from '../config/schema.ts';
+import { LensError } from '../model/lens-error.ts';
+import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
+import { type Store, StoreMissingError } from '../store/store.ts';
+import { print, printJson, type Screen, say, screen } from './terminal.ts';
+
+/** The flags that every command takes, and `--json`. */
+export interface CommonFlags {
+  store?: string;
+  config?: string;
+  json?: boolean;
+}
+
+/** The check failed, or the thing asked for is not there. Any other `LensError` means exit code 2. */
+export class CommandFailed extends LensError {}
+
+const BUSY_TIMEOUT_MS = 15_000;
+
+export function configOf(command: Command): Config {
+  const { store, config: file } = command.optsWithGlobals<CommonFlags>();
+  const folder = process.cwd();
+  const config = loadConfig({ options: { store }, where: '--store', environment: process.env, folder, file });
+  for (const warning of config.warnings) say(warning);
+  if (!config.storeIsDefault || existsSync(config.store)) return config;
+  // An app without a config file records below the folder it was started in, which may be above this one.
+  return { ...config, store: (!config.file && findUpwards(configSchema.parse({}).store, folder)) || config.store };
+}
+
+/** Opens a store that exists. No command makes one. */
+export function openStore({ store: path }: Config): Store {
+  if (path === MEMORY_STORE)
+    throw new LensError('The store is "memory", which only the app itself can read. Pass --store FILE.');
+  try {
+    return new SqliteStore(path, { create: false, busyTimeoutMs: BUSY_TIMEOUT_MS });
+  } catch (error) {
+    if (!(error instanceof StoreMissingError)) throw error;
+    throw new StoreMissingError(
+      `${error.message}\nRun your app with a bus wrapped by createLens().wrap(bus), or pass --store FILE.`,
+    );
+  }
+}
+
+export async function withStore<T>(command: Command, work: (store: Store, config: Config) => Promise<T>): Promise<T> {
+  const config = configOf(command);
+  const store = openStore(config);
+  try {
+    return await work(store, config);
+  } finally {
+    await store.close();
+  }
+}
+
+/** Prints a report as JSON if that was asked for, else as `render` has it. */
+export function show<Report>(
+  command: Command,
+  report: Report,
+  render: (report: Report, screen: Screen) => string[],
+): void {
+  if (command.opts<CommonFlags>().json) printJson(report);
+  else print(render(report, screen()));
+}

@@ -1,0 +1,44 @@
+import type { Command } from 'commander';
+import type { Config } from '../../config/load.ts';
+import { printable } from '../../model/printable.ts';
+import { type Status, status as statusReport } from '../../reports/status.ts';
+import { show, withStore } from '../command.ts';
+import { jsonFlag } from '../flags.ts';
+import { formatBytes, formatCount, formatTime, plural } from '../render/text.ts';
+import type { Screen } from '../terminal.ts';
+
+const REASONS: Record<keyof Status['droppedBy'], string> = {
+  bufferFull: 'the app emitted faster than the store took them',
+  traceLimit: 'past the 10,000 that one trace keeps; still counted in stats',
+  writeFailed: 'the store could not be written in time',
+};
+
+export function status(program: Command): void {
+  program
+    .command('status')
+    .description('what the store holds, and what was dropped')
+    .addOption(jsonFlag())
+    .action((_, command: Command) =>
+      withStore(command, async (store, config) => {
+        const report = { ...(await statusReport(store)), store: config.store, config: config.file ?? null };
+        show(command, report, (_, screen) => render(report, config, screen));
+      }),
+    );
+}
+
+function render(report: Status, config: Config, { colors }: Screen): string[] {
+  const { oldest, newest, dropped } = report;
+  const reasons = Object.entries(report.droppedBy).filter(([, count]) => count > 0) as [keyof typeof REASONS, number][];
+  const rows = [
+    ['Store', printable(config.store)],
+    ['Config', config.file ? printable(config.file) : 'no file'],
+    ['Size', `${formatBytes(report.bytes)} of ${formatBytes(config.maxStoreMb * 1024 * 1024)}`],
+    ['Traces', `${formatCount(report.traces)}, kept for ${plural(config.retentionDays, 'day')}`],
+    ['Spans', formatCount(report.spans)],
+    ...(oldest && newest ? [['Recorded', `${formatTime(oldest)} to ${formatTime(newest)}`]] : []),
+    ['Sampled out', plural(report.sampledOut, 'span')],
+    ['Dropped', dropped > 0 ? colors.yellow(plural(dropped, 'span')) : '0 spans'],
+    ...reasons.map(([reason, count]) => ['', `${formatCount(count)}: ${REASONS[reason]}`]),
+  ];
+  return rows.map(([title = '', value]) => `${colors.dim(title.padEnd(13))}${value}`);
+}

@@ -1,0 +1,44 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Command } from 'commander';
+import type { Config } from '../../config/load.ts';
+import { followTraces } from '../../reports/search.ts';
+import { type Store, StoreMissingError } from '../../store/store.ts';
+import { configOf, openStore } from '../command.ts';
+import { addFilters, filterOf } from '../flags.ts';
+import { renderTraceLine } from '../render/trace-list.ts';
+import { print, printJson, say, screen } from '../terminal.ts';
+
+const RETRY_MS = 250;
+
+export function tail(program: Command): void {
+  addFilters(program.command('tail').description('print traces as they are recorded'))
+    .option('--json', 'print one JSON object per line')
+    .action(async (flags: { json?: true }, command: Command) => {
+      const config = configOf(command);
+      const filter = filterOf(command);
+      let store = openIfThere(config);
+      let cursor = store && filter.sinceMs === undefined ? (await store.changedTraces(undefined)).cursor : 0;
+      say(`${store ? 'Watching' : 'Waiting for an app to create'} ${config.store}. Ctrl-C stops.`);
+      // The store may be deleted and made anew while this runs.
+      for (; ; store = openIfThere(config), cursor = 0) {
+        try {
+          for await (const summary of store ? followTraces(store, filter, cursor) : []) {
+            if (flags.json) printJson(summary, 0);
+            else print([renderTraceLine(summary, screen())]);
+          }
+        } catch (error) {
+          if (!(error instanceof StoreMissingError)) throw error;
+        }
+        await setTimeout(RETRY_MS);
+      }
+    });
+}
+
+function openIfThere(config: Config): Store | undefined {
+  try {
+    return openStore(config);
+  } catch (error) {
+    if (error instanceof StoreMissingError) return undefined;
+    throw error;
+  }
+}

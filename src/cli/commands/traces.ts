@@ -1,0 +1,21 @@
+import type { Command } from 'commander';
+import { listTraces } from '../../reports/search.ts';
+import { show, withStore } from '../command.ts';
+import { addFilters, filterOf, jsonFlag, wholeNumber } from '../flags.ts';
+import { renderTraceList } from '../render/trace-list.ts';
+import { say } from '../terminal.ts';
+
+export function traces(program: Command): void {
+  addFilters(program.command('traces').description('list traces, newest first'))
+    .option('--limit <n>', 'how many to list', wholeNumber, 20)
+    .addOption(jsonFlag())
+    .action((flags: { limit: number; json?: true }, command: Command) =>
+      withStore(command, async (store) => {
+        const found = await listTraces(store, filterOf(command), flags.limit + 1);
+        show(command, found.slice(0, flags.limit), renderTraceList);
+        if (flags.json) return;
+        if (found.length === 0) say('No trace matches.');
+        if (found.length > flags.limit) say('There are more: raise --limit, or add a filter.');
+      }),
+    );
+}

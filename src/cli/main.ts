@@ -1,0 +1,50 @@
+import { Command, CommanderError } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { codeOf, LensError } from '../model/lens-error.ts';
+import { CommandFailed } from './command.ts';
+import { clear } from './commands/clear.ts';
+import { init } from './commands/init.ts';
+import { prune } from './commands/prune.ts';
+import { stats } from './commands/stats.ts';
+import { status } from './commands/status.ts';
+import { tail } from './commands/tail.ts';
+import { trace } from './commands/trace.ts';
+import { traces } from './commands/traces.ts';
+import { say } from './terminal.ts';
+
+export { configJsonSchema } from '../config/schema.ts';
+
+const COMMANDS = [trace, traces, tail, stats, status, init, prune, clear];
+
+/** Runs one command and sets the exit code. */
+export async function main(argv: readonly string[]): Promise<void> {
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on('error', (error) => {
+      // The reader has what it wanted, as `head` does. A gate's verdict still stands.
+      if (codeOf(error) !== 'EPIPE') process.exitCode = 2;
+      process.exit();
+    });
+  }
+  const program = new Command('event-lens')
+    .description('See what one emit sets off.')
+    .version(manifest.version)
+    .option('--store <file>', 'the store to read (default: .event-lens/lens.db)')
+    .option('--config <file>', 'the config file (default: the nearest event-lens.config.json)')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (message) => say(message.trimEnd()) })
+    .exitOverride();
+  for (const register of COMMANDS) register(program);
+  try {
+    await program.parseAsync(argv, { from: 'user' });
+  } catch (error) {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+    else {
+      process.exitCode = error instanceof CommandFailed ? 1 : 2;
+      say(
+        error instanceof LensError
+          ? error.message
+          : `This is a bug in event-lens.\n${(error as Error)?.stack ?? error}`,
+      );
+    }
+  }
+}

@@ -1,0 +1,78 @@
+import stringWidth from 'string-width';
+
+const graphemes = new Intl.Segmenter();
+const ASCII = /^[ -~]*$/;
+
+/** The columns that plain text takes in a terminal. */
+export function widthOf(text: string): number {
+  return ASCII.test(text) ? text.length : stringWidth(text);
+}
+
+export function pad(text: string, width: number, align: 'left' | 'right' = 'left'): string {
+  const space = ' '.repeat(Math.max(0, width - widthOf(text)));
+  return align === 'left' ? text + space : space + text;
+}
+
+/** As much of the start of `text` as fits. */
+function head(text: string, width: number): string {
+  let taken = '';
+  let used = 0;
+  for (const { segment } of graphemes.segment(text)) {
+    used += widthOf(segment);
+    if (used > width) break;
+    taken += segment;
+  }
+  return taken;
+}
+
+/** Cuts the middle, since names differ at both ends: `src/…/mail.js:12`. */
+export function truncate(text: string, width: number): string {
+  if (widthOf(text) <= width) return text;
+  const start = head(text, Math.ceil((width - 1) / 2));
+  const rest = Array.from(graphemes.segment(text), ({ segment }) => segment);
+  let end = '';
+  while (widthOf(rest.at(-1) + end) < width - widthOf(start)) end = rest.pop() + end;
+  return `${start}…${end}`;
+}
+
+/** Breaks a line, at a space where it can. What follows a break is indented a little further than the line. */
+export function wrap(text: string, width: number): string[] {
+  const indent = ' '.repeat(Math.min(text.length - text.trimStart().length + 2, Math.floor(width / 2)));
+  const lines: string[] = [];
+  let rest = text;
+  while (widthOf(rest) > width) {
+    const fitting = head(rest, width);
+    const space = fitting.lastIndexOf(' ');
+    const cut = Math.max(
+      indent.length + 1,
+      space > Math.max(indent.length, fitting.length / 2) ? space : fitting.length,
+    );
+    lines.push(rest.slice(0, cut));
+    rest = indent + rest.slice(cut).trimStart();
+  }
+  return [...lines, rest];
+}
+
+/** Blocks of lines with an empty line between those that are not empty. */
+export function sections(...blocks: string[][]): string[] {
+  return blocks.filter((block) => block.length > 0).flatMap((block, index) => (index > 0 ? ['', ...block] : block));
+}
+
+export function formatCount(count: number): string {
+  return count.toLocaleString('en-US');
+}
+
+export function plural(count: number, noun: string, nouns = `${noun}s`): string {
+  return `${formatCount(count)} ${count === 1 ? noun : nouns}`;
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(3, Math.floor(Math.log(Math.max(1, bytes)) / Math.log(1024)));
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${['B', 'KB', 'MB', 'GB'][power]}`;
+}
+
+/** An ISO time in the local zone: `2026-03-01 14:00:05`. */
+export function formatTime(iso: string): string {
+  const time = new Date(iso);
+  return new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace('T', ' ');
+}

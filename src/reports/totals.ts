@@ -1,0 +1,64 @@
+import { addTotals, emptyTotals, type Rollup, type Series, type Totals } from '../model/rollup.ts';
+import type { SpanKind } from '../model/span.ts';
+import type { Store } from '../store/store.ts';
+import { round } from './trace.ts';
+
+/** Which rollups a report covers. */
+export interface Scope {
+  nowMs: number;
+  periodMs: number;
+  service?: string | undefined;
+}
+
+export interface NamedTotals {
+  name: string;
+  event: string | undefined;
+  totals: Totals;
+}
+
+export interface Latency {
+  meanMs: number;
+  p50Ms: number;
+  p95Ms: number;
+  p99Ms: number;
+  maxMs: number;
+}
+
+/** The rollups of the period that ends now, or of the one that ends `agoMs` earlier. */
+export async function readRollups(store: Store, { nowMs, periodMs, service }: Scope, agoMs = 0): Promise<Rollup[]> {
+  const rollups = await store.rollups(nowMs - agoMs - periodMs, agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER);
+  return service === undefined ? rollups : rollups.filter(({ series }) => series.source.service === service);
+}
+
+/** Adds up the rollups of one kind of span, by name and event. */
+export function totalsByName(rollups: readonly Rollup[], kind: SpanKind): Map<string, NamedTotals> {
+  const groups = new Map<string, NamedTotals>();
+  for (const { series, totals } of rollups) {
+    if (series.kind !== kind) continue;
+    const key = nameKey(series);
+    const group = groups.get(key) ?? { name: series.name, event: series.event, totals: emptyTotals() };
+    addTotals(group.totals, totals);
+    groups.set(key, group);
+  }
+  return groups;
+}
+
+export function nameKey({ name, event }: Pick<Series, 'name'> & { event?: string | undefined }): string {
+  return JSON.stringify([name, event]);
+}
+
+export function percentileOf(totals: Totals, percent: number): number {
+  // The slowest run is known exactly, which a bucket's middle is not.
+  const isSlowest = Math.ceil((percent * totals.count) / 100) >= totals.count;
+  return round(isSlowest ? totals.maxMs : Math.min(totals.maxMs, totals.histogram.percentile(percent)));
+}
+
+export function latencyOf(totals: Totals): Latency {
+  return {
+    meanMs: round(totals.sumMs / (totals.count || 1)),
+    p50Ms: percentileOf(totals, 50),
+    p95Ms: percentileOf(totals, 95),
+    p99Ms: percentileOf(totals, 99),
+    maxMs: round(totals.maxMs),
+  };
+}

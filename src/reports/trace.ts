@@ -1,0 +1,121 @@
+import { spanIdOf } from '../model/ids.ts';
+import type { Json } from '../model/json.ts';
+import type { Segment } from '../model/segment.ts';
+import { mergeRecords, type Span, type SpanError, type SpanRecord } from '../model/span.ts';
+import type { Store } from '../store/store.ts';
+import { changesIn, diff } from './changes.ts';
+
+export interface Trace {
+  traceId: string;
+  correlationId: string;
+  /** In order of start; never empty. */
+  spans: [Span, ...Span[]];
+  /** Every correlation id that a part of it has. */
+  correlationIds: string[];
+  /** Stored segments that could not be read. */
+  damaged: number;
+}
+
+export interface TraceSummary {
+  correlationId: string;
+  traceId: string;
+  name: string;
+  startedAt: string;
+  durationMs: number | null;
+  status: 'ok' | 'error' | 'unfinished';
+  spanCount: number;
+  anomalies: string[];
+  service?: string;
+}
+
+export async function readTrace(store: Store, traceId: string): Promise<Trace | undefined> {
+  const { segments, damaged } = await store.segmentsOf(traceId);
+  return assembleTrace(segments, damaged);
+}
+
+/** The spans of one trace, from its segments in the order written. */
+export function assembleTrace(segments: readonly Segment[], damaged = 0): Trace | undefined {
+  const parts = new Map<string, [Segment, ...Segment[]]>();
+  for (const segment of segments.toSorted((a, b) => a.startedAt - b.startedAt)) {
+    if (!parts.get(segment.partId)?.push(segment)) parts.set(segment.partId, [segment]);
+  }
+  const heads = [...parts.values()].map(([head]) => head);
+  const startedAt = heads[0]?.startedAt ?? 0;
+  const [first, ...rest] = [...parts.values()]
+    .flatMap((part) => spansOfPart(part, startedAt))
+    .sort((a, b) => a.offsetMs - b.offsetMs);
+  if (!first) return undefined;
+  const { traceId } = first;
+  const correlationIds = [...new Set(heads.flatMap(({ origin }) => origin?.correlationId ?? []))];
+  return { traceId, correlationId: correlationIds[0] ?? traceId, spans: [first, ...rest], correlationIds, damaged };
+}
+
+export function summarise({ correlationId, traceId, spans }: Trace): TraceSummary {
+  const [root] = spans;
+  const has = (status: string): boolean => spans.some((span) => span.status === status);
+  return {
+    correlationId,
+    traceId,
+    name: root.name,
+    startedAt: root.startedAt,
+    durationMs: has('unfinished') ? null : round(spans.reduce((end, span) => Math.max(end, endOf(span)), 0)),
+    status: has('error') ? 'error' : has('unfinished') ? 'unfinished' : 'ok',
+    spanCount: spans.length,
+    anomalies: [...new Set(spans.flatMap((span) => span.anomalies.map(({ type }) => type)))],
+    ...(root.service !== undefined && { service: root.service }),
+  };
+}
+
+/** The offset up to which a span is known to have run. */
+export function endOf(span: Span): number {
+  return span.offsetMs + (span.durationMs ?? span.blockingMs);
+}
+
+/** To whole nanoseconds, which is all that was measured. */
+export function round(ms: number): number {
+  return Math.round(ms * 1e6) / 1e6;
+}
+
+function spansOfPart(segments: [Segment, ...Segment[]], traceStart: number): Span[] {
+  const [head] = segments;
+  const records = mergeRecords(segments.flatMap((segment) => segment.spans));
+  // An error is recorded on the innermost span that it left, which began later than those it went on through.
+  const errors = new Map<number | undefined, SpanError | undefined>();
+  for (const { seq, details } of records.toReversed()) errors.set(seq, details?.error ?? errors.get(details?.errorOf));
+  const spans = records.map((record) => toSpan(record, head, traceStart, errors.get(record.seq)));
+  const dropped = segments.reduce((most, { begun }) => Math.max(most, begun), 0) - records.length;
+  if (spans[0] && dropped > 0) spans[0].dropped = dropped;
+  return spans;
+}
+
+function toSpan(record: SpanRecord, part: Segment, traceStart: number, error: SpanError | undefined): Span {
+  const { label, details = {}, parentSeq } = record;
+  const payload = record.payload === undefined ? undefined : (JSON.parse(record.payload) as Json);
+  const attributes = label.bus === undefined ? details.attributes : { bus: label.bus, ...details.attributes };
+  const changes = details.described ? diff(details.change?.before, details.change?.after) : changesIn(payload);
+  const link = parentSeq < 0 ? part.origin?.link : undefined;
+  return {
+    traceId: part.traceId,
+    id: spanIdOf(part.partId, record.seq),
+    parentId: parentSeq < 0 ? (part.origin?.parent?.spanId ?? null) : spanIdOf(part.partId, parentSeq),
+    kind: label.kind,
+    name: label.name,
+    ...(label.event !== undefined && { event: label.event }),
+    ...(part.source.service !== '' && { service: part.source.service }),
+    startedAt: new Date(part.startedAt + record.offsetMs).toISOString(),
+    offsetMs: round(Math.round((part.startedAt - traceStart) * 1000) / 1000 + record.offsetMs),
+    durationMs: record.durationMs === null ? null : round(record.durationMs),
+    blockingMs: round(record.blockingMs),
+    status: record.status,
+    ...(error && { error }),
+    ...(payload !== undefined && { payload }),
+    effects: {},
+    anomalies: details.anomalies ?? [],
+    ...(details.tags && { tags: details.tags }),
+    ...(attributes && { attributes }),
+    ...(details.entities?.length ? { entities: details.entities } : {}),
+    ...(changes.length > 0 && { changes }),
+    ...(record.late && { late: true }),
+    ...(link && { link }),
+  };
+}
