@@ -1,0 +1,3 @@
+import { orderCascade } from '../cascade.js';
+
+export default () => orderCascade();

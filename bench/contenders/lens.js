@@ -1,0 +1,29 @@
+import { execFileSync } from 'node:child_process';
+import { EventEmitter } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { createLens } from 'event-lens';
+import { orderCascade } from '../cascade.js';
+
+const COMMAND = fileURLToPath(new URL('../../bin/event-lens.js', import.meta.url));
+
+/** Every option at its default, recording into a SQLite file. */
+export default function lens() {
+  const folder = mkdtempSync(join(tmpdir(), 'event-lens-bench-'));
+  const store = join(folder, 'lens.db');
+  const lens = createLens({ store });
+  return {
+    ...orderCascade({ bus: lens.wrap(new EventEmitter()) }),
+    flush: lens.flush,
+    async finish() {
+      await lens.close();
+      const { spans, dropped, bytes } = JSON.parse(
+        execFileSync(process.execPath, [COMMAND, 'status', '--json', '--store', store]),
+      );
+      rmSync(folder, { recursive: true });
+      return { spans, dropped, bytes };
+    },
+  };
+}

@@ -1,0 +1,44 @@
+import { EventEmitter } from 'node:events';
+import { context } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
+import { ExportResultCode } from '@opentelemetry/core';
+import { JsonTraceSerializer } from '@opentelemetry/otlp-transformer';
+import { BatchSpanProcessor, TracerProvider } from '@opentelemetry/sdk-trace';
+import { orderCascade } from '../cascade.js';
+
+const SECRET = /password|secret|token|authorization/i;
+const redact = (key, value) => (SECRET.test(key) ? '[REDACTED]' : value);
+
+/** The same six spans by hand: the payload as a redacted attribute, a batch processor, OTLP/JSON, and no network. */
+export default function opentelemetry() {
+  let exported = 0;
+  const exporter = {
+    export(spans, done) {
+      if (JsonTraceSerializer.serializeRequest(spans).length > 0) exported += spans.length;
+      done({ code: ExportResultCode.SUCCESS });
+    },
+    async shutdown() {},
+  };
+  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+  const provider = new TracerProvider({ spanProcessors: [new BatchSpanProcessor({ exporter })] });
+  const tracer = provider.getTracer('bench');
+  const inSpan = (name, attributes, fn) =>
+    tracer.startActiveSpan(name, { attributes }, (span) => {
+      try {
+        return fn();
+      } finally {
+        span.end();
+      }
+    });
+  const bus = new EventEmitter();
+  return {
+    ...orderCascade({
+      bus,
+      listener: (fn, event) => (payload) => inSpan(fn.name, { event }, () => fn(payload)),
+      emit: (event, payload) =>
+        inSpan(event, { payload: JSON.stringify(payload, redact) }, () => bus.emit(event, payload)),
+    }),
+    flush: () => provider.forceFlush(),
+    finish: async () => ({ spans: exported, dropped: 0 }),
+  };
+}

@@ -1,0 +1,41 @@
+import { strictEqual } from 'node:assert';
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers/promises';
+
+// Measures one contender in a process of its own, and prints the figures as JSON.
+
+const [name, mode, count] = process.argv.slice(2);
+const cascades = Number(count);
+const WARM_UP = 20_000;
+/** The event loop turns this often, as it would between requests; OpenTelemetry's queue needs that. */
+const TURN_EVERY = 50;
+/** The load waits for the contender this often, so that nothing has to be dropped. */
+const FLUSH_EVERY = 20_000;
+
+const contender = (await import(`./contenders/${name}.js`)).default();
+
+async function steady(total) {
+  for (let index = 1; index <= total; index++) {
+    contender.run(index);
+    if (index % TURN_EVERY === 0) await setImmediate();
+    if (index % FLUSH_EVERY === 0 || index === total) await contender.flush?.();
+  }
+}
+
+if (mode === 'steady') await steady(WARM_UP);
+const [cpuBefore, loopBefore] = [process.cpuUsage(), performance.eventLoopUtilization()];
+if (mode === 'steady') await steady(cascades);
+else for (let index = 0; index < cascades; index++) contender.run(index);
+await contender.flush?.();
+const { active } = performance.eventLoopUtilization(loopBefore);
+const { user, system } = process.cpuUsage(cpuBefore);
+
+const ran = cascades + (mode === 'steady' ? WARM_UP : 0);
+strictEqual(contender.calls(), ran * 4);
+const figures = {
+  ran,
+  threadUs: (active * 1000) / cascades,
+  cpuUs: (user + system) / cascades,
+  ...(await contender.finish?.()),
+};
+console.log(JSON.stringify({ ...figures, peakMb: process.resourceUsage().maxRSS / 1024 }));

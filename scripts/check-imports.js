@@ -1,0 +1,54 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, posix } from 'node:path';
+import ts from 'typescript';
+
+// Holds the source to the layout in docs/architecture.md: imports go one way, and never round in a circle.
+
+const CORE = ['config', 'payload', 'recorder', 'buses', 'store', 'writer', 'reports'];
+/** What each folder may import, besides `model`. `.` stands for the files at the top of `src`. */
+const ALLOWED = {
+  model: [],
+  config: [],
+  payload: [],
+  recorder: ['payload'],
+  buses: ['recorder'],
+  store: [],
+  writer: ['store'],
+  reports: ['store'],
+  '.': CORE,
+  cli: [...CORE, '.'],
+};
+
+const root = process.argv[2] ?? 'src';
+const folderOf = (file) => (file.includes('/') ? file.slice(0, file.indexOf('/')) : '.');
+const files = readdirSync(root, { recursive: true })
+  .map((file) => file.replaceAll('\\', '/'))
+  .filter((file) => /\.tsx?$/.test(file));
+const imports = new Map(
+  files.map((file) => {
+    const { importedFiles } = ts.preProcessFile(readFileSync(join(root, file), 'utf8'), true, true);
+    const relative = importedFiles.map(({ fileName }) => fileName).filter((name) => /^\..*\.tsx?$/.test(name));
+    return [file, relative.map((name) => posix.join(posix.dirname(file), name))];
+  }),
+);
+
+const problems = [];
+for (const [file, targets] of imports) {
+  const from = folderOf(file);
+  if (!ALLOWED[from]) problems.push(`${file}: the folder ${from} has no rule`);
+  for (const target of targets) {
+    if (![from, 'model', ...(ALLOWED[from] ?? [])].includes(folderOf(target)))
+      problems.push(`${file} may not import ${target}`);
+  }
+}
+
+const finished = new Set();
+function visit(file, path) {
+  if (path.includes(file)) problems.push(`import cycle: ${[...path.slice(path.indexOf(file)), file].join(' > ')}`);
+  else if (!finished.has(file)) for (const target of imports.get(file) ?? []) visit(target, [...path, file]);
+  finished.add(file);
+}
+for (const file of files) visit(file, []);
+
+console.log(problems.join('\n') || `The imports of ${files.length} files follow the rules.`);
+process.exitCode = problems.length > 0 ? 1 : 0;

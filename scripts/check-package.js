@@ -1,0 +1,74 @@
+import { deepStrictEqual, match } from 'node:assert';
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+
+// Packs the package, installs it in an empty folder, and uses it there as a new user would.
+
+const folder = mkdtempSync(join(tmpdir(), 'event-lens-package-'));
+const run = (command, args, cwd = folder) =>
+  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
+const tool = (name, ...args) =>
+  execFileSync(resolve('node_modules/.bin', name), args, { cwd: folder, stdio: 'inherit' });
+
+const app = (event) => `
+const lens = createLens();
+const bus = lens.wrap(new EventEmitter());
+bus.on('${event}', function greet() {});
+bus.emit('${event}', { password: 'hunter2' });
+`;
+const IMPORTS = "import { EventEmitter } from 'node:events';\nimport { createLens } from 'event-lens';";
+const REQUIRES = "const { EventEmitter } = require('node:events');\nconst { createLens } = require('event-lens');";
+const TYPES = `${IMPORTS}
+const lens = createLens({ slowMs: '1s' });
+const bus = lens.wrap(new EventEmitter<{ placed: [number] }>());
+export const answer: Promise<number> = lens.step('answer', async () => 42);
+// @ts-expect-error the bus keeps its own types
+bus.emit('placed', 'text');
+// @ts-expect-error options are checked
+createLens({ sampleRat: 1 });
+`;
+
+try {
+  run('npm', ['pack', '--silent', '--pack-destination', folder], '.');
+  const tarball = join(folder, readdirSync(folder)[0]);
+  tool('publint', 'run', tarball, '--strict');
+  tool('attw', tarball, '--quiet', '--exclude-entrypoints', 'config.schema.json');
+
+  writeFileSync(join(folder, 'package.json'), '{ "private": true }');
+  // The same version of better-sqlite3 is compiled already, and compiling it again takes minutes.
+  const { version } = JSON.parse(readFileSync('node_modules/better-sqlite3/package.json'));
+  run('npm', [
+    'install',
+    '--silent',
+    '--ignore-scripts',
+    '--prefer-offline',
+    '--no-audit',
+    tarball,
+    `better-sqlite3@${version}`,
+  ]);
+  const binary = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node';
+  cpSync(binary, join(folder, binary));
+
+  for (const [file, head] of Object.entries({ 'app.mjs': IMPORTS, 'app.cjs': REQUIRES })) {
+    writeFileSync(join(folder, file), head + app(file));
+    run(process.execPath, [file]);
+    const { spans } = JSON.parse(run('npx', ['--no', 'event-lens', 'trace', 'last', '--json']));
+    deepStrictEqual(
+      spans.map(({ name, payload }) => [name, payload]),
+      [
+        [file, { password: '[REDACTED]' }],
+        ['greet', undefined],
+      ],
+    );
+  }
+  match(readFileSync(join(folder, 'node_modules/event-lens/dist/config.schema.json'), 'utf8'), /sampleRate/);
+
+  for (const file of ['types.mts', 'types.cts']) writeFileSync(join(folder, file), TYPES);
+  const nodeTypes = ['--typeRoots', resolve('node_modules/@types'), '--types', 'node'];
+  tool('tsc', '--noEmit', '--strict', '--module', 'node16', ...nodeTypes, 'types.mts', 'types.cts');
+  console.log('The packed package works through import, require and its command, and its types check.');
+} finally {
+  rmSync(folder, { recursive: true, force: true });
+}
