@@ -2,17 +2,19 @@ import type { Label } from './span.ts';
 
 /**
  * What the app's thread hands to the writer. Numbers travel in typed arrays and payloads as UTF-8, so that a
- * hand-over moves a few buffers and clones almost nothing. A batch refers to nothing outside itself.
+ * hand-over clones almost nothing. A batch refers to nothing outside itself.
  */
 export interface Batch {
   /** `INTS` per span record. */
-  ints: Int32Array<ArrayBuffer>;
+  ints: Int32Array;
   /** `TIMES` per span record, in milliseconds. */
-  times: Float64Array<ArrayBuffer>;
+  times: Float64Array;
   /** `PART_FIELDS` per part. */
-  parts: Float64Array<ArrayBuffer>;
+  parts: Float64Array;
   /** The payloads as JSON, one after another. */
-  text: Uint8Array<ArrayBuffer>;
+  text: Uint8Array;
+  /** Present if those four are views of memory that the recorder wants back. */
+  lease: Int32Array | undefined;
   labels: Label[];
   /** The index of a record, and `SpanDetails` for it as JSON. */
   notes: [record: number, json: string][];
@@ -24,6 +26,11 @@ export interface Batch {
   dropped: number;
   /** What this batch counts against the buffer's limit. */
   bytes: number;
+}
+
+/** Gives a batch's memory back to the recorder. The batch must not be read afterwards. */
+export function releaseBatch({ lease }: Batch): void {
+  if (lease) Atomics.store(lease, 0, 0);
 }
 
 export const PART = 0;

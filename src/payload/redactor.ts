@@ -26,6 +26,8 @@ const SHAPES = new RegExp(
     .join('|'),
   'g',
 );
+/** Something that each of those has. Most text has none, and this is several times quicker to find. */
+const SHAPE_HINT = /_|eyJ|AKIA|ASIA|AIza|ya29|SG\.|hooks|-----|GOCSPX|sq0|glpat|xox|xapp|sk-/;
 /** `Basic` is also a word, so its credentials must look like base64. */
 const AUTH_SCHEME =
   /\b([Bb]earer\s+|BEARER\s+|Basic\s+(?=[A-Za-z\d+/]{2}[a-z]{0,20}[A-Z\d][A-Za-z\d+/=]{5}))[^\s"',;]+/g;
@@ -85,7 +87,7 @@ export class Redactor {
   private redact(text: string): string {
     let clean = text;
     for (const pattern of this.patterns) clean = clean.replace(pattern, (match) => match && REDACTED);
-    if (clean.length >= SHORTEST_BARE_SECRET) clean = clean.replace(SHAPES, REDACTED);
+    if (clean.length >= SHORTEST_BARE_SECRET && SHAPE_HINT.test(clean)) clean = clean.replace(SHAPES, REDACTED);
     if (clean.includes(' ')) clean = clean.replace(AUTH_SCHEME, `$1${REDACTED}`);
     if (!clean.includes(':') && !clean.includes('=')) return clean;
     return this.redactAssignments(clean.includes('@') ? clean.replace(URL_CREDENTIALS, `$1${REDACTED}`) : clean);

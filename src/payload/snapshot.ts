@@ -17,6 +17,7 @@ const MAX_STRING = 2000;
 const MAX_KEY = 100;
 const MAX_ENTITIES = 20;
 const MAX_CACHED_KEYS = 5000;
+const REDACTED_JSON = JSON.stringify(REDACTED);
 const HUGE_BIGINT = 10n ** 200n;
 
 interface Key {
@@ -57,7 +58,7 @@ export class Snapshotter {
   private readonly keys = new Map<string, Key>();
   private readonly ancestors: (object | undefined)[] = new Array(MAX_DEPTH).fill(undefined);
   private readonly scratch = Buffer.allocUnsafeSlow(MAX_SNAPSHOT_BYTES);
-  private out = this.scratch;
+  private out: Buffer = this.scratch;
   private position = 0;
   private stop = 0;
 
@@ -66,7 +67,7 @@ export class Snapshotter {
   }
 
   /** Writes a snapshot at `start`, where `MAX_SNAPSHOT_BYTES` must be free, and returns where it ends. */
-  write(value: unknown, out: Buffer<ArrayBuffer>, start: number): number {
+  write(value: unknown, out: Buffer, start: number): number {
     this.out = out;
     this.position = start;
     this.stop = start + STOP_BYTES;
@@ -105,7 +106,7 @@ export class Snapshotter {
   }
 
   private object(value: object, depth: number): void {
-    if (isSensitive(value)) this.ascii(`"${REDACTED}"`);
+    if (isSensitive(value)) this.ascii(REDACTED_JSON);
     else if (isProxy(value)) this.ascii('"[Proxy]"');
     else if (depth > 0 && this.isAncestor(value, depth)) this.ascii('"[Circular]"');
     else if (depth >= MAX_DEPTH) this.ascii('"[cut: too deep]"');
@@ -113,11 +114,8 @@ export class Snapshotter {
       this.ancestors[depth] = value;
       const prototype = Object.getPrototypeOf(value) as object | null;
       if (Array.isArray(value)) this.array(value, depth + 1);
-      else if (prototype === Object.prototype) {
-        this.out[this.position++] = OPEN;
-        this.fields(value, Object.keys(value), depth + 1, false);
-        this.out[this.position++] = CLOSE;
-      } else this.instance(value, prototype, depth + 1);
+      else if (prototype === Object.prototype) this.plainObject(value, depth + 1);
+      else this.instance(value, prototype, depth + 1);
       this.ancestors[depth] = undefined;
     }
   }
@@ -132,7 +130,7 @@ export class Snapshotter {
     let previous: unknown;
     for (let index = 0; index < items.length; index++) {
       if (index > 0) this.out[this.position++] = COMMA;
-      if (index >= MAX_ITEMS || this.position >= this.stop) {
+      if (this.isFull(index)) {
         this.ascii(`"[cut: ${items.length - index} more items]"`);
         break;
       }
@@ -146,31 +144,52 @@ export class Snapshotter {
     this.out[this.position++] = CLOSE_LIST;
   }
 
+  /** `for...in` takes half the time of `Object.keys` here. On other objects it could meet a Proxy among the prototypes. */
+  private plainObject(object: object, depth: number): void {
+    this.out[this.position++] = OPEN;
+    let count = 0;
+    for (const name in object) {
+      const property = Object.getOwnPropertyDescriptor(object, name);
+      if (!property) continue;
+      if (count > 0) this.out[this.position++] = COMMA;
+      if (this.isFull(count)) {
+        this.cutFields(Object.keys(object).length - count);
+        break;
+      }
+      this.field(object, name, property, depth);
+      count++;
+    }
+    this.out[this.position++] = CLOSE;
+  }
+
   private fields(object: object, names: string[], depth: number, afterOthers: boolean): void {
-    for (let index = 0; index < names.length; index++) {
+    for (const [index, name] of names.entries()) {
       if (index > 0 || afterOthers) this.out[this.position++] = COMMA;
-      if (index >= MAX_ITEMS || this.position >= this.stop) {
-        this.ascii(`"$cut":"[cut: ${names.length - index} more keys]"`);
+      if (this.isFull(index)) {
+        this.cutFields(names.length - index);
         return;
       }
-      const name = names[index] as string;
-      const key = this.keys.get(name) ?? this.learn(name);
-      const { bytes } = key;
-      const { out, position } = this;
-      for (let offset = 0; offset < bytes.length; offset++) out[position + offset] = bytes[offset] as number;
-      this.position = position + bytes.length;
-
-      if (
-        key.verdict === 'secret' ||
-        (key.isValue && this.namesSecret(dataOf(object, 'name') ?? dataOf(object, 'key')))
-      ) {
-        this.ascii(`"${REDACTED}"`);
-        continue;
-      }
-      const property = Object.getOwnPropertyDescriptor(object, name) as PropertyDescriptor;
-      if (property.get) this.ascii('"[Getter]"');
-      else this.value(key.verdict === 'plain' || typeof property.value === 'number' ? property.value : REDACTED, depth);
+      this.field(object, name, Object.getOwnPropertyDescriptor(object, name) as PropertyDescriptor, depth);
     }
+  }
+
+  private field(object: object, name: string, property: PropertyDescriptor, depth: number): void {
+    const { bytes, verdict, isValue } = this.keys.get(name) ?? this.learn(name);
+    const { out, position } = this;
+    for (let offset = 0; offset < bytes.length; offset++) out[position + offset] = bytes[offset] as number;
+    this.position = position + bytes.length;
+    if (verdict === 'secret' || (isValue && this.namesSecret(dataOf(object, 'name') ?? dataOf(object, 'key'))))
+      this.ascii(REDACTED_JSON);
+    else if (property.get) this.ascii('"[Getter]"');
+    else this.value(verdict === 'plain' || typeof property.value === 'number' ? property.value : REDACTED, depth);
+  }
+
+  private isFull(written: number): boolean {
+    return written >= MAX_ITEMS || this.position >= this.stop;
+  }
+
+  private cutFields(count: number): void {
+    this.ascii(`"$cut":"[cut: ${count} more keys]"`);
   }
 
   private instance(value: object, prototype: object | null, depth: number): void {

@@ -1,10 +1,10 @@
-import { Buffer } from 'node:buffer';
 import * as wire from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, syncWithWallClock, toEpochMs } from '../model/clock.ts';
 import { type Label, MAX_SPANS_PER_TRACE, type SpanDetails } from '../model/span.ts';
-import { MAX_SNAPSHOT_BYTES, type Snapshotter } from '../payload/snapshot.ts';
+import type { Snapshotter } from '../payload/snapshot.ts';
 import type { LiveLabel, LiveSpan } from './live-span.ts';
 import type { Part } from './part.ts';
+import { SLAB_RECORDS, SLAB_TEXT_BYTES, Slabs } from './slab.ts';
 
 export const NO_PAYLOAD = Symbol('no payload');
 
@@ -14,8 +14,8 @@ const BACKLOG_BYTES = 48 * MB;
 /** Traces that have begun may go on a little longer, so that a full buffer rarely leaves half a trace. */
 const HARD_BACKLOG_BYTES = BACKLOG_BYTES + 8 * MB;
 const MAX_PART_BYTES = 16 * MB;
-const BATCH_RECORDS = 4096;
-const BATCH_TEXT_BYTES = 256 * 1024;
+/** A smaller batch is copied out, so that a trickle does not tie up a slab for each few spans. */
+const LEND_BYTES = 128 * 1024;
 const HAND_OVER_MS = 50;
 
 const { INTS, TIMES, ENDED, REVISION, FLAGS, OFFSET, DURATION, BLOCKING } = wire;
@@ -29,9 +29,8 @@ export class BatchBuffer {
   private readonly sink: wire.BatchSink;
   private readonly snapshotter: Snapshotter;
   private readonly onDue: () => void;
-  private readonly ints = new Int32Array(BATCH_RECORDS * INTS);
-  private readonly times = new Float64Array(BATCH_RECORDS * TIMES);
-  private readonly text = Buffer.allocUnsafeSlow(BATCH_TEXT_BYTES + MAX_SNAPSHOT_BYTES);
+  private readonly slabs = new Slabs();
+  private slab = this.slabs.next();
   private id = 1;
   private count = 0;
   private textEnd = 0;
@@ -52,7 +51,8 @@ export class BatchBuffer {
 
   /** Call before `add`, and before reading the clock for it. */
   makeRoom(): void {
-    if (this.count === BATCH_RECORDS || this.textEnd + this.stringBytes >= BATCH_TEXT_BYTES) this.handOver();
+    const isFull = this.count === SLAB_RECORDS || this.parts.length === SLAB_RECORDS;
+    if (isFull || this.textEnd + this.stringBytes >= SLAB_TEXT_BYTES) this.handOver();
     if (this.timer === undefined) {
       syncWithWallClock();
       this.timer = setTimeout(this.onDue, HAND_OVER_MS).unref();
@@ -72,7 +72,7 @@ export class BatchBuffer {
     let { textEnd } = this;
     if (copied) {
       const value = part.bytes < MAX_PART_BYTES ? payload : '[cut: the trace is over 16 MB]';
-      textEnd = this.snapshotter.write(value, this.text, textEnd);
+      textEnd = this.snapshotter.write(value, this.slab.text, textEnd);
       part.bytes += textEnd - this.textEnd;
     }
     this.append(span, span.flags, textEnd);
@@ -93,12 +93,12 @@ export class BatchBuffer {
       this.makeRoom();
       this.append(span, REVISION, this.textEnd);
     }
+    const { ints, times } = this.slab;
     const flagsAt = span.slot * INTS + FLAGS;
-    const kept = (this.ints[flagsAt] as number) & (REVISION | ENDED);
-    this.ints[flagsAt] =
-      kept | (span.open && !ended ? span.flags & ~wire.STATUS_MASK : span.flags) | (ended ? ENDED : 0);
-    this.times[span.slot * TIMES + DURATION] = span.end - span.start;
-    this.times[span.slot * TIMES + BLOCKING] = span.blockingMs;
+    const kept = (ints[flagsAt] as number) & (REVISION | ENDED);
+    ints[flagsAt] = kept | (span.open && !ended ? span.flags & ~wire.STATUS_MASK : span.flags) | (ended ? ENDED : 0);
+    times[span.slot * TIMES + DURATION] = span.end - span.start;
+    times[span.slot * TIMES + BLOCKING] = span.blockingMs;
   }
 
   /** Whether details for this span would be kept, so that nobody copies an error only to have it thrown away. */
@@ -118,8 +118,16 @@ export class BatchBuffer {
   }
 
   handOver(): void {
-    if (this.parts.length > 0 || this.dropped > 0) this.sink.send(this.pack());
+    let { slab } = this;
+    if (this.parts.length > 0 || this.dropped > 0) {
+      const batch = this.pack();
+      if (batch.lease) slab = this.slabs.next(slab);
+      else if (this.sink.backlogBytes() === 0) this.slabs.keepOnly(slab);
+      this.slab.lease[0] = batch.lease ? 1 : 0;
+      this.sink.send(batch);
+    }
     // Plain assignments only: if the stack overflowed here, the batch would be sent twice.
+    this.slab = slab;
     this.id++;
     this.count = this.textEnd = this.stringBytes = this.dropped = 0;
     this.labels = [];
@@ -131,7 +139,8 @@ export class BatchBuffer {
   }
 
   private append(span: LiveSpan, flags: number, textEnd: number): void {
-    const { ints, count } = this;
+    const { count } = this;
+    const { ints, times } = this.slab;
     const at = count * INTS;
     ints[at + wire.PART] = this.indexOfPart(span.part);
     ints[at + wire.SEQ] = span.seq;
@@ -140,8 +149,8 @@ export class BatchBuffer {
     ints[at + wire.CAUSE] = span.cause ? this.indexOfLabel(span.cause) : -1;
     ints[at + FLAGS] = flags;
     ints[at + wire.TEXT_END] = textEnd;
-    this.times[count * TIMES + OFFSET] = span.start - span.part.start;
-    this.times[count * TIMES + BLOCKING] = 0;
+    times[count * TIMES + OFFSET] = span.start - span.part.start;
+    times[count * TIMES + BLOCKING] = 0;
     this.textEnd = textEnd;
     this.count = count + 1;
     span.batch = this.id;
@@ -166,7 +175,8 @@ export class BatchBuffer {
   }
 
   private pack(): wire.Batch {
-    const parts = new Float64Array(this.parts.length * wire.PART_FIELDS);
+    const { slab } = this;
+    const parts = slab.parts.subarray(0, this.parts.length * wire.PART_FIELDS);
     const origins: wire.Batch['origins'] = [];
     let bytes = this.stringBytes + parts.byteLength + this.textEnd + this.count * (INTS * 4 + TIMES * 8);
     this.parts.forEach((part, index) => {
@@ -186,11 +196,13 @@ export class BatchBuffer {
         bytes += json.length + 32;
       }
     });
+    const ints = slab.ints.subarray(0, this.count * INTS);
+    const times = slab.times.subarray(0, this.count * TIMES);
+    const text = new Uint8Array(slab.text.buffer, slab.text.byteOffset, this.textEnd);
     return {
-      ints: this.ints.slice(0, this.count * INTS),
-      times: this.times.slice(0, this.count * TIMES),
-      text: new Uint8Array(this.text.subarray(0, this.textEnd)),
-      parts,
+      ...(bytes >= LEND_BYTES
+        ? { ints, times, parts, text, lease: slab.lease }
+        : { ints: ints.slice(), times: times.slice(), parts: parts.slice(), text: text.slice(), lease: undefined }),
       labels: this.labels,
       notes: this.notes,
       origins,

@@ -35,8 +35,7 @@ export class ThreadLink implements WriterLink {
   }
 
   send(batch: Batch): void {
-    const transfer = [batch.ints.buffer, batch.times.buffer, batch.parts.buffer, batch.text.buffer];
-    this.port?.postMessage({ type: 'batch', batch } satisfies protocol.Request, transfer);
+    this.port?.postMessage({ type: 'batch', batch } satisfies protocol.Request);
     Atomics.add(this.shared, BACKLOG, batch.bytes);
     this.hasSent = true;
   }

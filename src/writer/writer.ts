@@ -1,4 +1,4 @@
-import type { Batch } from '../model/batch.ts';
+import { type Batch, releaseBatch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, toEpochMs } from '../model/clock.ts';
 import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
 import { messageOf } from '../model/lens-error.ts';
@@ -117,6 +117,7 @@ export class Writer {
       this.queuedBytes -= batch.bytes;
       if (isOutOfTime) this.pipeline.discard(batch);
       else this.pipeline.accept(batch);
+      releaseBatch(batch);
     }
     return bytes;
   }
