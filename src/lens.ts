@@ -2,6 +2,7 @@ import type { Lens, LensOptions } from './api.ts';
 import { adapterFor, WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
+import { nextTurn } from './model/clock.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
 import { storeAtExit } from './recorder/exit.ts';
@@ -65,15 +66,23 @@ export function wire(
     resume() {
       recorder.paused = false;
     },
-    settled: async (options) => recorder.running.settled(recorder.current(), timeoutOf(options)),
-    flush() {
+    async settled(options) {
+      recorder.endStranded();
+      await recorder.running.settled(recorder.current(), timeoutOf(options));
+    },
+    // A listener that has just finished says so in a microtask, so both wait for a turn of the event loop.
+    async flush() {
+      await nextTurn();
       recorder.handOver();
-      return closing ?? link.flush();
+      await (closing ?? link.flush());
     },
     close() {
-      buses.close();
-      recorder.close();
-      closing ??= link.close().then(cancelExit);
+      closing ??= nextTurn().then(async () => {
+        buses.close();
+        recorder.close();
+        await link.close();
+        cancelExit();
+      });
       return closing;
     },
   };

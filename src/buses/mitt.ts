@@ -89,12 +89,21 @@ function attach(bus: Bus, tap: Tap, patches: Patches): void {
       try {
         return recorder.run(dispatch?.span, original(), this, args);
       } catch (error) {
-        if (dispatch?.called)
-          dispatch.skip([...round.due.slice(round.called), ...((!round.inLastRound && get('*')) || [])]);
+        try {
+          if (dispatch?.called)
+            dispatch.skip([...round.due.slice(round.called), ...((!round.inLastRound && get('*')) || [])]);
+        } catch {
+          // The stack is full, and the caller must get its own error for that.
+        }
         throw error;
       } finally {
         emitting = outer;
-        dispatch?.release();
+        try {
+          dispatch?.release();
+        } catch {
+          if (dispatch)
+            recorder.stranded = { span: dispatch.span, threw: false, error: undefined, next: recorder.stranded };
+        }
       }
     };
     return tracedEmit;

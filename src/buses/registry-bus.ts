@@ -74,12 +74,20 @@ export function attachRegistryBus<Bus extends RegistryBus>(
           if (swap && dispatch.called === 0 && swap.due.length > 0) dispatch.unwatched();
           return result;
         } catch (error) {
-          if (swap && dispatch.called > 0) dispatch.skip(swap.due.slice(dispatch.called));
+          try {
+            if (swap && dispatch.called > 0) dispatch.skip(swap.due.slice(dispatch.called));
+          } catch {
+            // The stack is full, and the caller must get its own error for that.
+          }
           throw error;
         } finally {
           latest = outer;
-          swap?.restore();
-          dispatch.release();
+          try {
+            swap?.restore();
+            dispatch.release();
+          } catch {
+            recorder.stranded = { span: dispatch.span, threw: false, error: undefined, next: recorder.stranded };
+          }
         }
       };
 

@@ -26,3 +26,7 @@ export function syncWithWallClock(): void {
 export function inMicrotask(callback: () => void): void {
   void resolved.then(callback);
 }
+
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}

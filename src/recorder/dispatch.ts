@@ -5,7 +5,8 @@ import type { Recorder } from './recorder.ts';
 
 /**
  * One recorded emit, as an adapter drives it. The adapter makes the calls itself, through `recorder.run`, because each
- * frame in between would push one of the app's frames out of its stack traces. No method here throws.
+ * frame in between would push one of the app's frames out of its stack traces. No method here throws, but on a full stack
+ * the call itself can; an adapter that runs listeners synchronously guards against that.
  */
 export class Dispatch {
   readonly span: LiveSpan;
@@ -84,6 +85,7 @@ export class Dispatch {
       this.recorder.release(this.span, 0);
     } catch (fault) {
       this.recorder.fault = fault;
+      this.recorder.stranded = { span: this.span, threw: false, error: undefined, next: this.recorder.stranded };
     }
   }
 

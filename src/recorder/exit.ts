@@ -27,6 +27,7 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
         recorder.fault = fault;
       }
     };
+    recorder.endSettled();
     store();
     // The app's own exit listeners may come after this one, and emit.
     recorder.onPartClosed = store;

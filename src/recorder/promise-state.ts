@@ -47,6 +47,9 @@ export function readPromise(promise: Promise<unknown>): PromiseState {
     inspect([null, promise], options);
     const current = state as PromiseState['state'];
     return current === 'rejected' ? { state: current, reason: reasonFound() } : { state: current };
+  } catch {
+    // A getter on a subclass of Promise threw.
+    return { state: 'pending' };
   } finally {
     subject = found = undefined;
     ancestors.length = 0;

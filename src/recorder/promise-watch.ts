@@ -87,13 +87,7 @@ function onResolved(promise: Promise<unknown>): void {
 }
 
 function check(promise: Promise<unknown>, watch: Watch): void {
-  let result: ReturnType<typeof readPromise>;
-  try {
-    result = readPromise(promise);
-  } catch {
-    // A getter on a subclass of Promise threw. The hook has fired, so the wait is most likely over.
-    result = { state: 'fulfilled' };
-  }
+  const result = readPromise(promise);
   if (result.state === 'pending') return;
   const reason = 'reason' in result ? result.reason : undefined;
   for (const onSettled of watch.quiet?.splice(0) ?? []) finish(onSettled, result.state === 'rejected', reason, watch);

@@ -11,6 +11,7 @@ import type { Snapshotter } from '../payload/snapshot.ts';
 import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
 import { type LiveLabel, LiveSpan, Veil } from './live-span.ts';
 import { Part } from './part.ts';
+import { readPromise } from './promise-state.ts';
 import { type PromiseUse, watchPromise } from './promise-watch.ts';
 import { Running } from './running.ts';
 
@@ -49,6 +50,7 @@ export class Recorder {
   closed = false;
   /** Something that went wrong inside the lens, kept for the next hand-over to report. */
   fault: unknown;
+  stranded: Stranded | undefined;
   /** Called whenever the last open span of a part ends. */
   onPartClosed: (() => void) | undefined;
   private readonly storage = new AsyncLocalStorage<LiveSpan | Veil>();
@@ -56,7 +58,6 @@ export class Recorder {
   private readonly sampleRate: number;
   /** Which span recorded an error, so that those it passes through need no copy. */
   private readonly firstSeen = new WeakMap<object, { key: number; seq: number }>();
-  private stranded: Stranded | undefined;
 
   constructor({ sink, snapshotter, sampleRate, warn }: RecorderOptions) {
     this.snapshotter = snapshotter;
@@ -156,25 +157,37 @@ export class Recorder {
     }
   }
 
-  /** Takes away one of the things that hold a span open, and ends the span with the last. */
+  /** Takes away one of the things that hold a span open, and ends the span with the last. If it throws, it can be repeated. */
   release(span: LiveSpan, at: number): void {
-    if (!span.open) return;
-    if (at > span.end) span.end = at;
-    if (span.holds > 1) {
-      span.holds--;
-      this.buffer.update(span, false);
-      return;
+    if (span.open) {
+      if (at > span.end) span.end = at;
+      if (span.holds > 1) {
+        this.buffer.update(span, false);
+        span.holds--;
+        return;
+      }
+      if ((span.flags & STATUS_MASK) === 0) span.flags |= OK;
+      this.buffer.update(span, true);
+      span.open = false;
+      span.part.open--;
+      if (span.awaited) this.running.count--;
     }
-    if ((span.flags & STATUS_MASK) === 0) span.flags |= OK;
-    this.buffer.update(span, true);
-    const { parent, part } = span;
-    span.open = false;
-    span.parent = undefined;
-    part.open--;
-    if (span.awaited) this.running.count--;
+    const { parent } = span;
     if (parent && span.holdsParent) this.release(parent, span.end);
-    else this.running.notify();
-    if (part.open === 0) this.onPartClosed?.();
+    else {
+      this.running.notify();
+      if (span.part.open === 0) this.onPartClosed?.();
+    }
+    span.parent = undefined;
+  }
+
+  /** At exit no promise calls back any more, so this ends the spans whose promises have settled unseen. */
+  endSettled(): void {
+    for (const [span, promise] of this.running.suspended) {
+      const result = readPromise(promise);
+      if (result.state !== 'pending')
+        this.settle(span, result.state === 'rejected', 'reason' in result ? result.reason : undefined, undefined);
+    }
   }
 
   note(span: LiveSpan, details: SpanDetails): void {
@@ -231,18 +244,20 @@ export class Recorder {
       this.release(span, end);
       return result;
     }
-    this.running.suspend(span);
+    this.running.suspend(span, result);
     this.buffer.update(span, false);
-    return watchPromise(result, use, (rejected, reason, at) => {
-      try {
-        this.running.resume(span);
-        if (rejected) this.fail(span, reason);
-        this.release(span, at ?? end);
-      } catch (fault) {
-        this.fault = fault;
-        this.stranded = { span, threw: rejected, error: reason, next: this.stranded };
-      }
-    });
+    return watchPromise(result, use, (rejected, reason, at) => this.settle(span, rejected, reason, at));
+  }
+
+  private settle(span: LiveSpan, rejected: boolean, reason: unknown, at: number | undefined): void {
+    try {
+      this.running.resume(span);
+      if (rejected && span.open) this.fail(span, reason);
+      this.release(span, at ?? span.start + span.blockingMs);
+    } catch (fault) {
+      this.fault = fault;
+      this.stranded = { span, threw: rejected, error: reason, next: this.stranded };
+    }
   }
 
   private threw(span: LiveSpan, error: unknown): void {
@@ -266,14 +281,12 @@ export class Recorder {
     if (isObject) this.firstSeen.set(error, { key: span.part.key, seq: span.seq });
   }
 
-  private endStranded(): void {
+  endStranded(): void {
     for (let entry = this.stranded; entry; entry = this.stranded) {
       const { span } = entry;
-      if (span.open) {
-        if (entry.threw) this.fail(span, entry.error);
-        span.blockingMs ||= now() - span.start;
-        this.release(span, span.start + span.blockingMs);
-      }
+      if (span.open && entry.threw) this.fail(span, entry.error);
+      span.blockingMs ||= now() - span.start;
+      this.release(span, span.start + span.blockingMs);
       this.stranded = entry.next;
     }
   }

@@ -19,16 +19,17 @@ export function timeoutOf(options: { timeoutMs?: unknown } | undefined): number 
 /** The work that dispatches have set off and that is still running. */
 export class Running {
   count = 0;
-  private readonly named = new Set<LiveSpan>();
+  /** The spans that wait for a promise. */
+  readonly suspended = new Map<LiveSpan, Promise<unknown>>();
   private readonly waiters = new Set<() => void>();
 
   /** A span has outlived its synchronous part. */
-  suspend(span: LiveSpan): void {
-    if (span.awaited && this.named.size < MAX_NAMED) this.named.add(span);
+  suspend(span: LiveSpan, promise: Promise<unknown>): void {
+    if (this.suspended.size < MAX_NAMED) this.suspended.set(span, promise);
   }
 
   resume(span: LiveSpan): void {
-    this.named.delete(span);
+    this.suspended.delete(span);
   }
 
   /** Call after a span has ended. */
@@ -65,7 +66,7 @@ export class Running {
           resolve();
           return;
         }
-        const running = this.describe((span) => !own.includes(span));
+        const running = this.describe((span) => span.awaited && !own.includes(span));
         reject(new LensError(`Not settled after ${formatDuration(timeoutMs)}. Still running: ${running}`));
       };
       const timer = setTimeout(giveUp, Math.min(timeoutMs, 2 ** 31 - 1));
@@ -76,7 +77,7 @@ export class Running {
 
   private describe(matters: (span: LiveSpan) => boolean): string {
     const groups = new Map<string, { runs: number; start: number }>();
-    for (const span of this.named) {
+    for (const span of this.suspended.keys()) {
       if (!matters(span)) continue;
       const { name, event } = span.label.label;
       const title = event === undefined ? name : `${name} on ${event}`;
