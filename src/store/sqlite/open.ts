@@ -20,7 +20,10 @@ export function openDatabase(path: string, { create, busyTimeoutMs, migrations =
   try {
     if (create) createFile(path);
     else if (!existsSync(path)) throw new StoreMissingError(`There is no store at ${path}.`);
-    if (!statSync(path).isFile())
+    const stats = statSync(path);
+    // SQLite takes a file of one byte for an empty database.
+    if (stats.size === 1) throw notOurs(path);
+    if (!stats.isFile())
       throw new LensError(`${path} is a folder; the store is a file, such as ${join(path, 'lens.db')}.`);
     // Closing a writable connection would fold a left-over journal into the file, and it may not be ours.
     if (existsSync(`${path}-wal`) || existsSync(`${path}-journal`)) inspect(path, busyTimeoutMs, migrations.length);

@@ -1,0 +1,159 @@
+import { describe, expect, it } from 'vitest';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../src/model/duration.ts';
+import { MemoryStore } from '../../src/store/memory.ts';
+import { record, rollup, SOURCE, segment, sqliteStore, traceId, write } from '../support/store.js';
+
+const KEEP_ALL = { nowMs: 0, tracesBeforeMs: 0, rollupsBeforeMs: 0, maxBytes: 1e9 };
+const SAVE = { name: 'save', event: 'placed' };
+const FOR_EVER = Number.MAX_SAFE_INTEGER;
+
+async function found(store, hints) {
+  const ids = [];
+  for await (const id of store.findTraces(hints)) ids.push(Number.parseInt(id, 16));
+  return ids;
+}
+
+async function prune(store, retention) {
+  let traces = 0;
+  for (let step; !step?.done; traces += step.traces) step = await store.prune({ ...KEEP_ALL, ...retention });
+  return traces;
+}
+
+describe.each([
+  ['memory', () => new MemoryStore()],
+  ['SQLite', sqliteStore],
+])('%s', (_, open) => {
+  it('gives back a segment as it was written, whatever its text holds', async () => {
+    const store = open();
+    const odd = 'a\0b \ud800 😀 "\'; DROP TABLE segments; --';
+    const written = segment(1, {
+      startedAt: 1_700_000_000_000.125,
+      source: { service: odd, environment: 'ci', release: '1' },
+      origin: { correlationId: odd.toWellFormed(), parent: { traceId: traceId(1), spanId: 'ab'.repeat(8) } },
+      spans: [
+        record(0, {
+          label: { kind: 'dispatch', name: odd, bus: '__proto__' },
+          payload: JSON.stringify({ [odd]: odd }),
+        }),
+        record(1, { status: 'unfinished', durationMs: null, late: true, revision: true, details: { tags: { odd } } }),
+        record(2, { payload: 'null' }),
+      ],
+    });
+    await write(store, { segments: [written] });
+    expect(await store.segmentsOf(traceId(1))).toEqual({ segments: [written], damaged: 0 });
+    expect(await store.tracesWithCorrelationId(odd.toWellFormed(), 5)).toEqual([traceId(1)]);
+  });
+
+  it('finds each trace once, newest first, within exact times', async () => {
+    const store = open();
+    const numbers = Array.from({ length: 500 }, (_, index) => 500 - index);
+    await write(store, { segments: [...numbers, ...numbers].map((number) => segment(number)) });
+    expect(await found(store, {})).toEqual(numbers);
+    expect(await found(store, { sinceMs: 3, untilMs: 5 })).toEqual([5, 4, 3]);
+  });
+
+  it('misses no trace that a hint fits', async () => {
+    const store = open();
+    const details = { anomalies: [{ type: 'slow', message: '' }] };
+    const spans = [
+      record(0, { label: { kind: 'dispatch', name: 'user.left' }, status: 'error', payload: '"Needle"', details }),
+    ];
+    await write(store, { segments: [segment(1), segment(2, { spans, source: { ...SOURCE, service: 'api' } })] });
+    const hints = [
+      { label: { kind: 'dispatch', pattern: 'user.*' } },
+      { service: 'api' },
+      { word: 'nEEd' },
+      { errors: true },
+      { anomalies: true },
+    ];
+    for (const hint of hints) expect(await found(store, hint)).toContain(2);
+  });
+
+  it('finds ids by prefix', async () => {
+    const store = open();
+    await write(store, {
+      segments: [segment(0x120), segment(0x12f), segment(0x130, { origin: { correlationId: 'req%1' } })],
+    });
+    expect(await store.idsWithPrefix(traceId(0x120).slice(0, -1), 5)).toEqual([traceId(0x120), traceId(0x12f)]);
+    expect([await store.idsWithPrefix('req%', 5), await store.idsWithPrefix('r%', 5)]).toEqual([['req%1'], []]);
+  });
+
+  it('tells what changed since a cursor, also across a clear', async () => {
+    const store = open();
+    await write(store, { segments: [segment(1), segment(2)] });
+    const { cursor, traceIds } = await store.changedTraces(undefined);
+    expect(traceIds).toEqual([]);
+    await store.clear();
+    await write(store, { segments: [segment(3)] });
+    expect((await store.changedTraces(cursor)).traceIds).toEqual([traceId(3)]);
+  });
+
+  it('adds up rollups and counters, and counts a revised span once', async () => {
+    const store = open();
+    await write(store, { segments: [segment(1)], rollups: [rollup(SAVE, 0, [1, -2])], counters: { bufferFull: 2 } });
+    await write(store, {
+      segments: [segment(1, { spans: [record(1, { revision: true })] })],
+      rollups: [rollup(SAVE, 1, [9])],
+      counters: { bufferFull: 3 },
+    });
+    expect(await store.rollups(0, FOR_EVER)).toEqual([rollup(SAVE, 0, [1, -2, 9])]);
+    expect(await store.summary()).toMatchObject({
+      traces: 1,
+      spans: 2,
+      oldestMs: 1,
+      counters: { bufferFull: 5, sampledOut: 0 },
+    });
+  });
+
+  it('puts each rollup in exactly one of two periods that meet', async () => {
+    const store = open();
+    await write(store, { rollups: [0, 1, 2].map((minute) => rollup(SAVE, minute * MINUTE_MS, [1])) });
+    for (const edge of [MINUTE_MS, MINUTE_MS + 1]) {
+      expect([(await store.rollups(0, edge)).length, (await store.rollups(edge, FOR_EVER)).length]).toEqual([1, 2]);
+    }
+  });
+
+  it('prunes whole traces by age, and leaves their rollups', async () => {
+    const store = open();
+    await write(store, {
+      segments: [segment(1), segment(1, { partId: '0200000000', startedAt: 50 }), segment(20)],
+      rollups: [rollup(SAVE, 0, [1])],
+    });
+    expect(await store.sizeBefore(10)).toEqual({ traces: 1, spans: 4 });
+    expect(await prune(store, { tracesBeforeMs: 10 })).toBe(1);
+    expect(await found(store, {})).toEqual([20]);
+    expect(await store.rollups(0, FOR_EVER)).toHaveLength(1);
+  });
+
+  it('prunes the oldest traces to fit its size, and gives the space back', async () => {
+    const store = open();
+    const spans = [record(0, { payload: JSON.stringify('x'.repeat(900)) })];
+    await write(store, { segments: Array.from({ length: 5000 }, (_, index) => segment(index + 1, { spans })) });
+    await prune(store, { maxBytes: 1e6 });
+    const { bytes, newestMs, traces } = await store.summary();
+    expect(bytes).toBeLessThanOrEqual(1e6);
+    expect(traces).toBeGreaterThan(400);
+    expect(newestMs).toBe(5000);
+  });
+
+  it('merges rollups as they age without changing their totals, and drops expired ones', async () => {
+    const store = open();
+    const nowMs = 100 * DAY_MS;
+    const ages = [
+      MINUTE_MS,
+      5 * HOUR_MS + MINUTE_MS,
+      5 * HOUR_MS + 9 * MINUTE_MS,
+      20 * DAY_MS + HOUR_MS,
+      20 * DAY_MS + 2 * HOUR_MS,
+      95 * DAY_MS,
+    ];
+    await write(store, { rollups: ages.map((age) => rollup(SAVE, nowMs - age, [3])) });
+    await prune(store, { nowMs, rollupsBeforeMs: nowMs - 90 * DAY_MS });
+    const left = (await store.rollups(0, FOR_EVER)).map(({ widthMs, totals }) => [widthMs, totals.count, totals.sumMs]);
+    expect(left.sort((a, b) => a[0] - b[0])).toEqual([
+      [MINUTE_MS, 1, 3],
+      [HOUR_MS, 2, 6],
+      [DAY_MS, 2, 6],
+    ]);
+  });
+});
