@@ -1,7 +1,7 @@
 import { Histogram } from '../model/histogram.ts';
 import { emptyTotals, type Totals } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
-import { type Label, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
+import { type Label, SPAN_STATUSES, type SpanDetails, type SpanRecord } from '../model/span.ts';
 
 // How segments and rollups are written as JSON. This is part of the store's format: see docs/store.md.
 
@@ -12,7 +12,17 @@ export interface NameSet {
 }
 
 /** `seq`, `parentSeq`, the label's index in the name set, flags; offset, duration and blocking time in nanoseconds. */
-type SpanRow = [number, number, number, number, number, number | null, number, payload?: unknown[], details?: object];
+type SpanRow = [
+  number,
+  number,
+  number,
+  number,
+  number,
+  number | null,
+  number,
+  payload?: unknown[],
+  details?: SpanDetails,
+];
 
 const STATUS_CODES = { unfinished: 0, ok: 1, error: 2, skipped: 3 };
 const LATE = 4;
@@ -46,13 +56,10 @@ export function decodeSpans(body: string, labels: readonly Label[]): SpanRecord[
   return (JSON.parse(body) as SpanRow[]).map((row) => {
     const [seq, parentSeq, index, flags, offset, duration, blocking, payload, details] = row;
     const label = labels[index];
-    if (
-      !label ||
-      ![seq, parentSeq, flags, offset, duration ?? 0, blocking].every(Number.isFinite) ||
-      parentSeq >= seq
-    ) {
-      throw new SyntaxError('not a span');
-    }
+    const numbers = [seq, parentSeq, flags, offset, duration ?? 0, blocking];
+    const lists = [details?.anomalies ?? [], details?.entities ?? []];
+    const isSpan = label && parentSeq < seq && numbers.every(Number.isSafeInteger) && lists.every(Array.isArray);
+    if (!isSpan) throw new SyntaxError('not a span');
     return {
       seq,
       parentSeq,

@@ -122,6 +122,7 @@ export function explain(error: unknown, path: string): Error {
   if (/^SQLITE_(?:BUSY|LOCKED|PROTOCOL|READONLY_RECOVERY)/.test(code)) {
     return new StoreBusyError(`${path} is locked by another process. Try again.`);
   }
+  if (code.startsWith('SQLITE_IOERR')) return failure(`${path} cannot be written (${message}). The disk may be full.`);
   if (code === 'SQLITE_NOTADB') return notOurs(path);
   if (code.startsWith('SQLITE_CORRUPT'))
     return failure(`${path} is damaged (${message}). Move it away, and a new store is made.`);
