@@ -13,11 +13,25 @@ export function hasMethods(bus: object, ...names: string[]): boolean {
   return names.every((name) => typeof (dataOf(bus, name) ?? Reflect.get(bus, name)) === 'function');
 }
 
-/** Lets the tap see the functions passed to these methods, so that a nameless listener gets its file and line. */
-export function observeRegistration(bus: object, methods: readonly string[], tap: Tap, patches: Patches): void {
+/** The event that a wildcard listener is registered for. */
+export const ANY_EVENT = '*';
+
+/**
+ * Lets the tap see the listeners passed to these methods, which take `(listener)`, `(event, listener)` or
+ * `(event, times, listener)`. `eventsOf` reads the first argument where a bus has more than one way to write it.
+ */
+export function observeRegistration(
+  bus: object,
+  methods: readonly string[],
+  tap: Tap,
+  patches: Patches,
+  eventsOf = (event: unknown): unknown[] => [event],
+): void {
   patches.methods(bus, methods, (original) => {
     return function register(this: unknown, ...args: unknown[]): unknown {
-      for (const argument of args) tap.registered(argument, register);
+      const at = [1, 2, 0].find((index) => typeof args[index] === 'function');
+      if (at !== undefined)
+        for (const event of at === 0 ? [ANY_EVENT] : eventsOf(args[0])) tap.registered(event, args[at], register);
       return Reflect.apply(original(), this, args);
     };
   });

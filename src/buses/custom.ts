@@ -10,8 +10,11 @@ export interface BusTap {
    * its listeners; if it returns a promise, the dispatch waits for that.
    */
   dispatch<T>(event: unknown, args: readonly unknown[], run: () => T): T;
-  /** The function to give the bus in place of `listener`. It is the same one each time, so it serves for removal too. */
-  listener<F extends (...args: never[]) => unknown>(listener: F): F;
+  /**
+   * The function to give the bus in place of `listener`. It is the same one each time, so it serves for removal too.
+   * Pass `event` when adding, and `audit` can tell if the listener never runs.
+   */
+  listener<F extends (...args: never[]) => unknown>(listener: F, event?: unknown): F;
 }
 
 /** Traces a bus that the lens does not know. It may return a function that undoes its changes, for `unwrap`. */
@@ -47,11 +50,11 @@ function busTap(tap: Tap): BusTap {
     }
   }
 
-  function listener<F extends AppFunction>(fn: F): F {
+  function listener<F extends AppFunction>(fn: F, event?: unknown): F {
     if (typeof fn !== 'function') return fn;
+    tap.registered(event, fn);
     let wrapper = wrappers.get(fn);
     if (!wrapper) {
-      tap.registered(fn);
       wrapper = function (this: unknown, ...args: unknown[]): unknown {
         return recorder.run(tap.current()?.listener(fn), fn, this, args, 'kept');
       };

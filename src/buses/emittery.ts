@@ -3,8 +3,9 @@ import { inMicrotask } from '../model/clock.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { AppFunction } from '../recorder/recorder.ts';
 import type { Tap } from '../recorder/tap.ts';
-import { type Adapter, hasMethods, observeRegistration } from './adapter.ts';
-import type { Patches } from './patches.ts';
+import { type Adapter, ANY_EVENT, hasMethods, observeRegistration } from './adapter.ts';
+import type { Patches, Replace } from './patches.ts';
+import { roadsTo, routeAtBase } from './subclasses.ts';
 
 interface Bus {
   listenerCount(): number;
@@ -97,32 +98,50 @@ function attach(bus: Bus, tap: Tap, patches: Patches): void {
   const registry = findRegistry(bus);
   if (registry) {
     adopt(registry.events, TracedEvents.prototype, tap);
-    for (const listeners of [registry.any, ...registry.events.values()]) {
+    for (const [event, listeners] of [[ANY_EVENT, registry.any] as const, ...registry.events]) {
       adopt(listeners, TracedListeners.prototype, tap);
-      for (const listener of listeners.values()) tap.registered(listener);
+      for (const listener of listeners.values()) tap.registered(isMeta(event) ? undefined : event, listener);
     }
   }
 
-  for (const method of ['emit', 'emitSerial']) {
-    patches.method(bus, method, (original) => {
-      return function emit(this: unknown, ...args: unknown[]): unknown {
+  /** The dispatch that a patch on the instance has opened, until the call reaches the library's own method. */
+  let entering: { event: unknown } | undefined;
+  const tracedEmit =
+    (method: string, atBase: boolean): Replace =>
+    (original) =>
+      function emit(this: unknown, ...args: unknown[]): unknown {
         const [event] = args;
-        const isMeta = typeof event === 'symbol' && META_EVENTS.has(event.description ?? '');
-        const dispatch = isMeta ? undefined : tap.open(event, args.slice(0, 2), 1, emit);
+        if (atBase && entering && entering.event === event) {
+          entering = undefined;
+          return Reflect.apply(original(), this, args);
+        }
+        const dispatch = isMeta(event) ? undefined : tap.open(event, args.slice(0, 2), 1, emit);
         if (!dispatch) return recorder.aside(original(), this, args);
+        const outer = entering;
         let result: unknown;
         dispatch.hold();
         try {
           if (!registry) dispatch.unwatched();
+          if (!atBase) entering = { event };
           result = recorder.run(dispatch.span, original(), this, args);
           return result;
         } finally {
+          entering = outer;
           releaseWhenAllBegun(dispatch, result, method === 'emitSerial');
         }
       };
-    });
+  for (const method of ['emit', 'emitSerial']) {
+    const roads = roadsTo(bus, method);
+    if (roads.direct) routeAtBase(bus, roads.base, method, tracedEmit(method, true), patches);
+    if (!roads.direct || roads.opaque) patches.method(bus, method, tracedEmit(method, false));
   }
-  observeRegistration(bus, ['on', 'onAny', 'once'], tap, patches);
+  observeRegistration(bus, ['on', 'onAny'], tap, patches, (events) =>
+    [events].flat().filter((event) => !isMeta(event)),
+  );
+}
+
+function isMeta(event: unknown): boolean {
+  return typeof event === 'symbol' && META_EVENTS.has(event.description ?? '');
 }
 
 function releaseWhenAllBegun(dispatch: Dispatch, result: unknown, serial: boolean): void {

@@ -3,7 +3,7 @@ import { classNameOf } from '../model/reflect.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { AppFunction } from '../recorder/recorder.ts';
 import type { Tap } from '../recorder/tap.ts';
-import { type Adapter, hasMethods, observeRegistration } from './adapter.ts';
+import { type Adapter, hasMethods } from './adapter.ts';
 import type { Patches } from './patches.ts';
 
 /** A link in Node's list. It tells listeners apart by `listener` and calls `callback`, so that one is free to change. */
@@ -18,8 +18,12 @@ type Lists = Map<unknown, Link>;
 /** Every road to a dispatch ends here: `dispatchEvent`, `super.dispatchEvent`, and Node's own events. */
 const DISPATCH = Symbol.for('nodejs.internal.kHybridDispatch');
 
+function symbolsOf(object: object, description: string): symbol[] {
+  return Object.getOwnPropertySymbols(object).filter((symbol) => symbol.description === description);
+}
+
 function listsOf(target: object): Lists | undefined {
-  const key = Object.getOwnPropertySymbols(target).find((symbol) => symbol.description === 'kEvents');
+  const [key] = symbolsOf(target, 'kEvents');
   const lists: unknown = key && Reflect.get(target, key);
   return types.isMap(lists) && DISPATCH in target ? (lists as Lists) : undefined;
 }
@@ -30,13 +34,13 @@ function attach(target: object, lists: Lists, tap: Tap, patches: Patches): void 
   let current: Dispatch | undefined;
   let depth = 0;
 
-  const trace = (head: Link | undefined): void => {
-    for (let link = head?.next; link; link = link.next) {
+  const trace = (event: unknown): void => {
+    for (let link = lists.get(event)?.next; link; link = link.next) {
       const { listener, callback } = link;
       // A callback that is not a function is one of Node's own weak references.
       if (callbacks.has(link) || typeof callback !== 'function') continue;
-      if (typeof listener === 'function') tap.registered(listener);
-      else tap.names.assign(listener, handlerName(listener));
+      if (typeof listener !== 'function') tap.names.assign(listener, handlerName(listener));
+      tap.registered(event, listener);
       callbacks.set(link, callback);
       link.callback = function (this: unknown, ...args: unknown[]): unknown {
         return recorder.run(current?.listener(listener), callback, this, args, 'handled');
@@ -48,7 +52,7 @@ function attach(target: object, lists: Lists, tap: Tap, patches: Patches): void 
     return function emit(this: unknown, ...args: unknown[]): unknown {
       if (this !== target) return Reflect.apply(original(), this, args);
       const outer = current;
-      if (tap.active) trace(lists.get(args[1]));
+      if (tap.active) trace(args[1]);
       current = tap.open(args[1], [args[0]], 0, emit);
       depth++;
       try {
@@ -59,12 +63,14 @@ function attach(target: object, lists: Lists, tap: Tap, patches: Patches): void 
       }
     };
   });
-  // Node calls a listener that was added during the dispatch.
-  patches.method(target, 'addEventListener', (original) => {
-    return function (this: unknown, ...args: unknown[]): unknown {
-      const result = Reflect.apply(original(), this, args);
-      if (depth > 0 && tap.active) trace(lists.get(args[0]));
-      return result;
+  // Node tells a target of each new listener through a method with a symbol for a key, which adds no name to the object.
+  patches.methods(target, symbolsOf(EventTarget.prototype, 'kNewListener'), (original) => {
+    return function register(this: unknown, ...args: unknown[]): unknown {
+      const [, event, listener, , , , isWeak] = args;
+      if (!isWeak && typeof listener === 'function') tap.registered(event, listener, register);
+      // Node calls a listener that was added during the dispatch.
+      if (tap.active && depth > 0) trace(event);
+      return Reflect.apply(original(), this, args);
     };
   });
   patches.onUndo(() => {
@@ -72,8 +78,7 @@ function attach(target: object, lists: Lists, tap: Tap, patches: Patches): void 
       for (let link = head.next; link; link = link.next) link.callback = callbacks.get(link) ?? link.callback;
     }
   });
-  observeRegistration(target, ['addEventListener'], tap, patches);
-  for (const head of lists.values()) trace(head);
+  for (const event of lists.keys()) trace(event);
 }
 
 function handlerName(handler: object): string {

@@ -1,8 +1,8 @@
 import type { AppFunction } from '../recorder/recorder.ts';
 import type { Tap } from '../recorder/tap.ts';
-import { type Adapter, hasMethods } from './adapter.ts';
+import { type Adapter, ANY_EVENT, hasMethods } from './adapter.ts';
 import type { Patches } from './patches.ts';
-import { allEntries, attachRegistryBus, type Registry, type RegistryBus } from './registry-bus.ts';
+import { allEntries, attachRegistryBus, pairs, type Registry, type RegistryBus } from './registry-bus.ts';
 import { roadsTo } from './subclasses.ts';
 import { type Entries, promiseUse, Swap } from './swap.ts';
 
@@ -87,10 +87,11 @@ function matching(bus: Bus, event: unknown): AppFunction[] {
   return [...Reflect.apply(find, bus, [name])];
 }
 
-function treeListeners(branch: Entries): unknown[] {
-  return Reflect.ownKeys(branch).flatMap((key) =>
-    key === '_listeners' ? branch[key] : treeListeners(branch[key] as Entries),
-  );
+function treeListeners(branch: Entries, path: string[], delimiter: string): [event: unknown, listener: unknown][] {
+  return Reflect.ownKeys(branch).flatMap((key) => {
+    if (key === '_listeners') return pairs(path.join(delimiter), branch[key]);
+    return treeListeners(branch[key] as Entries, [...path, String(key)], delimiter);
+  });
 }
 
 const registry: Registry<Bus> = {
@@ -109,7 +110,11 @@ const registry: Registry<Bus> = {
   accessors: ['off', 'removeListener', 'offAny', 'removeAllListeners', 'listeners', 'listenersAny'],
   createSwap: (bus, event, context) => new EventEmitter2Swap(bus, event, context),
   nameOf: (bus, event) => (Array.isArray(event) ? event.map(partName).join(bus.delimiter) : event),
-  listeners: (bus) => [...(bus._all ?? []), ...allEntries(bus._events), ...treeListeners(bus.listenerTree ?? {})],
+  listeners: (bus) => [
+    ...pairs(ANY_EVENT, bus._all),
+    ...allEntries(bus._events),
+    ...treeListeners(bus.listenerTree ?? {}, [], bus.delimiter),
+  ],
 };
 
 function partName(part: unknown): string {

@@ -45,7 +45,7 @@ const registry: Registry<Bus> = {
   adders: ['on', 'addListener', 'once'],
   accessors: ['off', 'removeListener', 'removeAllListeners', 'listeners'],
   createSwap: (bus, event, context) => new EventEmitter3Swap(bus, event, context),
-  listeners: (bus) => allEntries(bus._events).map((entry) => (entry as Entry).fn),
+  listeners: (bus) => allEntries(bus._events).map(([event, entry]) => [event, (entry as Entry).fn]),
 };
 
 export const eventemitter3: Adapter = {

@@ -1,4 +1,3 @@
-import type { Dispatch } from '../recorder/dispatch.ts';
 import type { AppFunction } from '../recorder/recorder.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, hasMethods, observeRegistration } from './adapter.ts';
@@ -10,31 +9,60 @@ interface Bus {
   emit: AppFunction;
 }
 
-/** One call of the bus's `emit`, while it is not inside a listener. */
-interface Emitting {
-  dispatch: Dispatch | undefined;
-  /** The handlers of the round in hand, how many have been called, and whether that round is the one for `'*'`. */
-  due: AppFunction[];
-  called: number;
-  inLastRound: boolean;
+type Call = (handler: AppFunction) => unknown;
+
+/** mitt's `emit` is `all.get(type).slice().map(call)`, and then the same for `'*'`; this fits it however it was compiled. */
+const OWN_EMIT =
+  /^(?:[^.]*\.get\((?:\w+|['"`]\*['"`])\)[^.]*\.slice\(\)\s*\.map\((?:function ?)?\(?(\w+)\)?(?: ?=> ?)?\s*\{\s*\1\([\w, ]+\);?\s*\}\)){2}[\s;}]*$/;
+/** `call` as mitt publishes it, with the digit that a bundler may add to a name. */
+const PUBLISHED_CALL = /^function ?\(([a-z]\d?)\)\s*\{\s*\1\([a-z]\d?(?:, ?[a-z]\d?)?\);?\s*\}$/;
+
+/** Dispatches as mitt does, with a span for each handler. */
+function tracedEmit({ all }: Bus, tap: Tap): AppFunction {
+  const { recorder } = tap;
+  return function emit(...args: unknown[]): void {
+    const [type, payload] = args;
+    const dispatch = tap.open(type, args.length > 2 ? [type, payload] : args, 1, emit);
+    const rounds = (): void => {
+      for (let round = 0; round < 2; round++) {
+        const due = [...(all.get(round === 0 ? type : '*') ?? [])];
+        let called = 0;
+        try {
+          for (const handler of due) {
+            called++;
+            const values = round === 0 ? [payload] : [type, payload];
+            recorder.run(dispatch?.listener(handler), handler, undefined, values, promiseUse(handler, true));
+          }
+        } catch (error) {
+          try {
+            dispatch?.skip([...due.slice(called), ...((round === 0 && all.get('*')) || [])]);
+          } catch {
+            // The stack is full, and the caller must get its own error for that.
+          }
+          throw error;
+        }
+      }
+    };
+    recorder.run(dispatch?.span, rounds, undefined, []);
+  };
 }
 
 /**
- * mitt's methods are closures, which an app may have taken before `wrap`; all they share is the Map. Its `emit` runs
- * `all.get(type).slice().map(call)`, then the same for `'*'`. So each list gets a hidden `slice` whose copy has a
- * hidden `map`, and that `map` knows mitt's `call` by its source. The lists keep the app's own functions.
+ * mitt's methods are closures, which an app may have taken before `wrap` or called from an `emit` of its own; all that
+ * they share is the Map. So each list gets a hidden `slice` whose copy has a hidden `map`, and when that is given mitt's
+ * `call`, it runs the traced `emit` in its place. The lists keep the app's own functions.
  */
-function attach(bus: Bus, tap: Tap, patches: Patches): void {
-  const { recorder } = tap;
-  const { all } = bus;
-  const get = all.get.bind(all);
-  const emitSource = sourceOf(bus.emit);
+function catchEarlierEmits(
+  { all }: Bus,
+  emit: AppFunction,
+  isCall: (source: string) => boolean,
+  tap: Tap,
+  patches: Patches,
+): void {
   const hooked = new WeakSet<object>();
-  let emitting: Emitting | undefined;
   let lastKey: unknown;
-  /** An `emit` from before `wrap` has been run in full through the traced one, and must not go on to `'*'`. */
+  /** The traced `emit` has run both rounds, so mitt's must find no handlers for its second. */
   let skipWildcard = false;
-  let tracedEmit: AppFunction;
 
   function slice(this: AppFunction[], ...args: unknown[]): AppFunction[] {
     const copy = Reflect.apply(Array.prototype.slice, this, args) as AppFunction[];
@@ -42,72 +70,16 @@ function attach(bus: Bus, tap: Tap, patches: Patches): void {
   }
 
   function map(this: AppFunction[], ...args: unknown[]): unknown[] {
-    const call = args[0] as (handler: AppFunction) => unknown;
-    const round = emitting;
-    if (!isFromEmit(call)) return Reflect.apply(Array.prototype.map, this, args);
-    if (!round) {
-      rerunTraced(call, lastKey);
-      return [];
-    }
-    const { dispatch } = round;
-    round.due = this;
-    round.called = 0;
-    for (const handler of this) {
-      round.called++;
-      call((...payload: unknown[]) => {
-        round.inLastRound = payload.length === 2;
-        emitting = undefined;
-        recorder.run(dispatch?.listener(handler), handler, undefined, payload, promiseUse(handler, true));
-        emitting = round;
-      });
-    }
-    return [];
-  }
-
-  function isFromEmit(call: unknown): boolean {
-    if (typeof call !== 'function') return false;
-    // If `emit` had been replaced before `wrap`, its source tells nothing; but then only mitt maps a copy just now.
-    return emitting !== undefined || (call.length === 1 && emitSource.includes(`.map(${sourceOf(call)})`));
-  }
-
-  /** The arguments of that `emit` live in the closure of `call`, which shows them to any handler. */
-  function rerunTraced(call: (handler: AppFunction) => unknown, type: unknown): void {
-    call((...seen: unknown[]) => {
-      const args = seen.length === 2 ? seen : [type, seen[0]];
-      Reflect.apply(tracedEmit, undefined, args[1] === undefined ? args.slice(0, 1) : args);
+    if (!isCall(sourceOf(args[0]))) return Reflect.apply(Array.prototype.map, this, args);
+    const type = lastKey;
+    // The arguments of that `emit` live in the closure of `call`, which shows them to any handler.
+    (args[0] as Call)((...seen: unknown[]) => {
+      const values = seen.length === 2 ? seen : [type, seen[0]];
+      Reflect.apply(emit, undefined, values[1] === undefined ? values.slice(0, 1) : values);
       skipWildcard = seen.length === 1;
     });
+    return [];
   }
-
-  patches.method(bus, 'emit', (original) => {
-    tracedEmit = function emit(this: unknown, ...args: unknown[]): unknown {
-      const dispatch = tap.open(args[0], args.length > 2 ? args.slice(0, 2) : args, 1, emit);
-      const outer = emitting;
-      const round: Emitting = { dispatch, due: [], called: 0, inLastRound: false };
-      emitting = round;
-      dispatch?.hold();
-      try {
-        return recorder.run(dispatch?.span, original(), this, args);
-      } catch (error) {
-        try {
-          if (dispatch?.called)
-            dispatch.skip([...round.due.slice(round.called), ...((!round.inLastRound && get('*')) || [])]);
-        } catch {
-          // The stack is full, and the caller must get its own error for that.
-        }
-        throw error;
-      } finally {
-        emitting = outer;
-        try {
-          dispatch?.release();
-        } catch {
-          if (dispatch)
-            recorder.stranded = { span: dispatch.span, threw: false, error: undefined, next: recorder.stranded };
-        }
-      }
-    };
-    return tracedEmit;
-  });
 
   patches.method(all, 'get', (original) => {
     return function (this: unknown, ...args: unknown[]): unknown {
@@ -124,14 +96,29 @@ function attach(bus: Bus, tap: Tap, patches: Patches): void {
   patches.onUndo(() => {
     for (const handlers of all.values()) if (hooked.has(handlers)) Reflect.deleteProperty(handlers, 'slice');
   });
-
-  observeRegistration(bus, ['on'], tap, patches);
-  for (const handlers of all.values()) for (const handler of handlers) tap.registered(handler);
 }
 
 function hide<T extends object>(target: T, key: string, value: AppFunction): T {
   Reflect.defineProperty(target, key, { value, configurable: true, writable: true });
   return target;
+}
+
+function attach(bus: Bus, tap: Tap, patches: Patches): void {
+  const emit = tracedEmit(bus, tap);
+  const source = sourceOf(bus.emit);
+  // Twice four calls, and no other: a copy of mitt with a line added is the app's own.
+  const isOwn = OWN_EMIT.test(source) && source.match(/\b(?!function\b|if\b|emit\b)\w+\s*\(/g)?.length === 8;
+  // An `emit` that the app has put there stays in charge, and is traced where it reaches mitt's.
+  if (isOwn) patches.method(bus, 'emit', () => emit);
+  catchEarlierEmits(
+    bus,
+    emit,
+    (call) => (isOwn ? source.includes(`.map(${call})`) : PUBLISHED_CALL.test(call)),
+    tap,
+    patches,
+  );
+  observeRegistration(bus, ['on'], tap, patches);
+  for (const [event, handlers] of bus.all) for (const handler of handlers) tap.registered(event, handler);
 }
 
 export const mitt: Adapter = {

@@ -1,7 +1,10 @@
+import { types } from 'node:util';
 import type { AppFunction } from '../recorder/recorder.ts';
 
 /** Makes a replacement for a method. `original` finds an inherited method anew, so later patches to a class apply. */
 export type Replace = (original: () => AppFunction) => AppFunction;
+
+const FUNCTION_KEYS: PropertyKey[] = ['length', 'name', 'prototype', 'arguments', 'caller'];
 
 /** Replaces methods on an object without changing its keys, and puts them back. */
 export class Patches {
@@ -18,10 +21,8 @@ export class Patches {
       const current: unknown = Reflect.get(target, key);
       if (typeof current !== 'function') continue;
       const own = Object.getOwnPropertyDescriptor(target, key);
-      const prototype = Object.getPrototypeOf(target) as Record<PropertyKey, AppFunction>;
-      const value =
-        replacements.get(current) ??
-        imitate(replace(own ? () => current : () => prototype[key] as AppFunction), current);
+      const inherited = (): AppFunction => Object.getPrototypeOf(target)[key];
+      const value = replacements.get(current) ?? imitate(replace(own ? () => current : inherited), current);
       replacements.set(current, value);
       const enumerable = own?.enumerable ?? false;
       Object.defineProperty(target, key, {
@@ -50,9 +51,11 @@ export class Patches {
 }
 
 function imitate(replacement: AppFunction, original: AppFunction): AppFunction {
-  // A spy keeps its calls in properties of its own.
-  const { prototype: _, arguments: __, caller: ___, ...properties } = Object.getOwnPropertyDescriptors(original);
-  return Object.defineProperties(replacement, properties as PropertyDescriptorMap);
+  // A spy keeps its calls and its behaviour in properties of its own, which have to stay the same ones.
+  if (types.isProxy(original) || Reflect.ownKeys(original).some((key) => !FUNCTION_KEYS.includes(key))) {
+    return new Proxy(original, { apply: (_, self, args) => Reflect.apply(replacement, self, args) });
+  }
+  return Object.defineProperties(replacement, { name: { value: original.name }, length: { value: original.length } });
 }
 
 export function sourceOf(fn: unknown): string {

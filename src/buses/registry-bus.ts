@@ -21,7 +21,7 @@ export interface Registry<Bus extends RegistryBus> {
   /** The event's name, where the bus has more than one way to write it. */
   nameOf?(bus: Bus, event: unknown): unknown;
   /** Every listener that the bus has now. */
-  listeners(bus: Bus): unknown[];
+  listeners(bus: Bus): [event: unknown, listener: unknown][];
 }
 
 /** Traces node:events, eventemitter3 and eventemitter2, by swapping stand-ins in for each dispatch. */
@@ -45,10 +45,25 @@ export function attachRegistryBus<Bus extends RegistryBus>(
     }
   };
 
+  /** Needed only where there is such code, which may also turn up after `wrap`, in a patch to the class. */
+  let isGuarded = false;
+  const guardAccessors = (): void => {
+    if (isGuarded) return;
+    isGuarded = true;
+    patches.methods(bus, [...registry.adders, ...registry.accessors], (original) => {
+      return function (this: unknown, ...args: unknown[]): unknown {
+        return latest?.installed
+          ? withRealRegistry(latest, original(), this, args)
+          : Reflect.apply(original(), this, args);
+      };
+    });
+  };
+
   const tracedEmit =
     (discards: boolean, beneathOpaque: boolean): Replace =>
-    (original) =>
-      function emit(this: Bus | undefined, ...args: unknown[]): unknown {
+    (original) => {
+      const atWrap = original();
+      return function emit(this: Bus | undefined, ...args: unknown[]): unknown {
         // A Proxy around the bus shares its registry; an object that borrows the method does not.
         if (this === undefined || (this !== bus && this?._events !== bus._events))
           return Reflect.apply(original(), this, args);
@@ -62,6 +77,7 @@ export function attachRegistryBus<Bus extends RegistryBus>(
 
         let swap: Swap<Bus> | undefined;
         try {
+          if (!isGuarded && original() !== atWrap) guardAccessors();
           swap = registry.createSwap(bus, args[0], { recorder, dispatch, discards });
           swap.install();
         } catch (fault) {
@@ -90,28 +106,23 @@ export function attachRegistryBus<Bus extends RegistryBus>(
           }
         }
       };
+    };
 
-  let opaque = false;
   for (const [method, { discards }] of Object.entries(registry.emitters)) {
     const roads = roadsTo(bus, method);
     if (roads.direct) routeAtBase(bus, roads.base, method, tracedEmit(discards, roads.opaque), patches);
     if (!roads.direct || roads.opaque) patches.method(bus, method, tracedEmit(discards, false));
-    opaque ||= roads.opaque;
+    if (roads.direct || roads.opaque) guardAccessors();
   }
-  if (opaque) {
-    patches.methods(bus, [...registry.adders, ...registry.accessors], (original) => {
-      return function (this: unknown, ...args: unknown[]): unknown {
-        return latest?.installed
-          ? withRealRegistry(latest, original(), this, args)
-          : Reflect.apply(original(), this, args);
-      };
-    });
-  }
-  observeRegistration(bus, registry.adders, tap, patches);
-  for (const listener of registry.listeners(bus)) tap.registered(listener);
+  observeRegistration(bus, registry.adders, tap, patches, (event) => [registry.nameOf?.(bus, event) ?? event]);
+  for (const [event, listener] of registry.listeners(bus)) tap.registered(event, listener);
 }
 
 /** Everything in a registry's entries, whether an entry is one item or an array of them. */
-export function allEntries(entries: Entries | undefined): unknown[] {
-  return entries ? Reflect.ownKeys(entries).flatMap((key) => entries[key] ?? []) : [];
+export function allEntries(entries: Entries = {}): [event: unknown, item: unknown][] {
+  return Reflect.ownKeys(entries).flatMap((key) => pairs(key, entries[key]));
+}
+
+export function pairs(event: unknown, items: unknown): [event: unknown, item: unknown][] {
+  return [items ?? []].flat().map((item) => [event, item]);
 }

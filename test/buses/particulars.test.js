@@ -1,5 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { PassThrough } from 'node:stream';
+import { mock } from 'node:test';
 import { setTimeout as wait } from 'node:timers/promises';
 import Emittery from 'emittery';
 import EventEmitter2 from 'eventemitter2';
@@ -51,6 +52,29 @@ describe('node:events', () => {
   });
 });
 
+it("a spy from before wrap keeps its own state, as node:test's does", () => {
+  const bus = new EventEmitter();
+  mock.method(bus, 'emit');
+  recording().lens.wrap(bus).emit('a');
+  expect(bus.emit.mock.callCount()).toBe(1);
+});
+
+it('a class that is patched, or swapped, after wrap sees the real listeners', async () => {
+  const { lens, shapes } = recording();
+  const bus = lens.wrap(new EventEmitter());
+  const removed = vi.fn();
+  bus.on('a', removed).on('a', named('stays'));
+  class Filtering extends EventEmitter {
+    emit(event) {
+      this.off(event, removed);
+      return super.emit(event);
+    }
+  }
+  Object.setPrototypeOf(bus, Filtering.prototype).emit('a');
+  expect(removed).not.toHaveBeenCalled();
+  expect(await shapes()).toEqual(['a(stays)']);
+});
+
 it('eventemitter3 keeps the context of a listener', async () => {
   const bus = recording().lens.wrap(new EventEmitter3());
   const [context, listener] = [{}, vi.fn()];
@@ -98,8 +122,25 @@ describe('mitt', () => {
     expect(await shapes()).toEqual(['a(typed wild)', 'unheard(wild)']);
   });
 
-  it('calls each handler once when two buses share a Map', () => {
-    const { lens } = recording();
+  it("leaves an emit of the app's own in charge, and traces it where it reaches mitt's", async () => {
+    const { lens, shapes } = recording();
+    const bus = mitt();
+    const { emit } = bus;
+    bus.emit = (type, payload) => {
+      emit('audit', type);
+      return bus.all
+        .get(type)
+        .slice()
+        .map((handler) => handler(payload));
+    };
+    lens.wrap(bus).on('double', (n) => n * 2);
+    bus.on('audit', named('log'));
+    expect(bus.emit('double', 2)).toEqual([4]);
+    expect(await shapes()).toEqual(['audit(log)']);
+  });
+
+  it('calls and records each handler once when two buses share a Map', async () => {
+    const { lens, spans } = recording();
     const all = new Map();
     const [one, other] = [lens.wrap(mitt(all)), lens.wrap(mitt(all))];
     const [typed, wild] = [vi.fn(), vi.fn()];
@@ -112,6 +153,7 @@ describe('mitt', () => {
       ['a', 1],
       ['a', 2],
     ]);
+    expect(await spans()).toHaveLength(6);
   });
 });
 
@@ -129,6 +171,7 @@ it('emittery keeps its iterators and once', async () => {
 it('EventTarget keeps handler objects, signals and cancelling', async () => {
   const { lens, shapes } = recording();
   const bus = lens.wrap(new EventTarget());
+  expect(Object.getOwnPropertyNames(bus)).toEqual([]);
   const controller = new AbortController();
   class Guard {
     handleEvent(event) {

@@ -24,6 +24,12 @@ class Publishing extends EventEmitter {
   }
 }
 
+class Relaying extends Emittery {
+  publish(event, payload) {
+    return super.emit(event, payload);
+  }
+}
+
 /** A bus that the lens does not know, and the adapter for it that docs/buses.md shows. */
 export class Hub {
   topics = new Map();
@@ -43,7 +49,7 @@ export class Hub {
 
 export function hubAdapter(hub, tap) {
   const { subscribe, unsubscribe, publish } = hub;
-  hub.subscribe = (topic, fn) => subscribe.call(hub, topic, tap.listener(fn));
+  hub.subscribe = (topic, fn) => subscribe.call(hub, topic, tap.listener(fn, topic));
   hub.unsubscribe = (topic, fn) => unsubscribe.call(hub, topic, tap.listener(fn));
   hub.publish = (topic, message) => tap.dispatch(topic, [message], () => publish.call(hub, topic, message));
   return () => {
@@ -83,6 +89,12 @@ export const BUSES = {
     emit: (bus, event, payload) => taken.get(bus).emit(event, payload),
   },
   emittery: { ...plain, create: () => new Emittery(), stopsOnThrow: false },
+  'an emittery subclass that calls super.emit': {
+    ...plain,
+    create: () => new Relaying(),
+    emit: (bus, ...args) => bus.publish(...args),
+    stopsOnThrow: false,
+  },
   'emittery emitSerial': { ...plain, create: () => new Emittery(), emit: (bus, ...args) => bus.emitSerial(...args) },
   EventTarget: {
     create: () => new EventTarget(),
