@@ -1,4 +1,4 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'tsdown';
 
 // File names begin with `event-lens`, which is how a stack frame is known to be the lens's own: see src/model/place.ts.
@@ -11,11 +11,31 @@ const shared = {
   target: 'node20.19',
   fixedExtension: true,
   dts: false,
+  outputOptions: (options, format) => ({
+    ...options,
+    chunkFileNames: `event-lens-shared-[hash].${format === 'cjs' ? 'cjs' : 'mjs'}`,
+    // In sloppy mode a method that is called without an object would write to the app's globals.
+    strict: format === 'cjs',
+  }),
   checks: { pluginTimings: false, legacyCjs: false },
 };
 
+function withPrivateGlobals(code) {
+  if (code.includes('__zod_global')) return `const zodGlobals = {};\n${code.replaceAll('globalThis', 'zodGlobals')}`;
+}
+
 rmSync('dist', { recursive: true, force: true });
-await build({ ...shared, entry: { 'event-lens': 'src/index.ts' }, format: ['esm', 'cjs'], dts: true });
+await build({
+  ...shared,
+  entry: { 'event-lens': 'src/index.ts', 'event-lens-testing': 'src/testing/index.ts' },
+  format: ['esm', 'cjs'],
+  dts: true,
+  // zod keeps its settings in globals, and loading it resets their language. An app must not get that from the lens, so
+  // the library has a copy of the parts that it uses, with the globals made private. That also loads far faster.
+  deps: { alwaysBundle: [/^zod\b/], onlyBundle: ['zod'] },
+  plugins: [{ name: 'private-zod', transform: withPrivateGlobals }],
+});
+writeFileSync('dist/zod.LICENSE', readFileSync('node_modules/zod/LICENSE'));
 // CommonJS starts faster in a worker, and the wait at exit includes that start.
 await build({ ...shared, entry: { 'event-lens-writer': 'src/writer/thread.ts' }, format: 'cjs' });
 await build({ ...shared, entry: { 'event-lens-cli': 'src/cli/main.ts' }, format: 'esm' });

@@ -4,7 +4,7 @@ import ts from 'typescript';
 
 // Holds the source to the layout in docs/architecture.md: imports go one way, and never round in a circle.
 
-const CORE = ['config', 'payload', 'recorder', 'buses', 'store', 'writer', 'reports'];
+const CORE = ['config', 'payload', 'recorder', 'buses', 'detectors', 'store', 'writer', 'reports'];
 /** What each folder may import, besides `model`. `.` stands for the files at the top of `src`. */
 const ALLOWED = {
   model: [],
@@ -13,10 +13,12 @@ const ALLOWED = {
   recorder: ['payload'],
   buses: ['recorder'],
   store: [],
-  writer: ['store'],
-  reports: ['store'],
+  detectors: [],
+  writer: ['detectors', 'store'],
+  reports: ['detectors', 'store'],
   '.': CORE,
   cli: [...CORE, '.'],
+  testing: [...CORE, '.'],
 };
 
 const root = process.argv[2] ?? 'src';

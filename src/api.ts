@@ -1,4 +1,6 @@
 import type { WrapOptions } from './buses/wrapped-buses.ts';
+import type { AnomalyType } from './model/anomaly.ts';
+import type { StandardSchema } from './recorder/declared-schemas.ts';
 import type { Describe } from './recorder/describe.ts';
 import type { TraceContext, TraceOptions } from './recorder/scopes.ts';
 
@@ -29,8 +31,22 @@ export interface LensOptions {
   redact?: { keys?: readonly string[] | undefined; patterns?: readonly (RegExp | string)[] | undefined } | undefined;
   /** Returns the tags, entities and changes of a dispatch. */
   describe?: Describe | undefined;
-  /** A run that takes longer is slow. Default: 100. */
+  /** Time budgets, by the name of a listener, event or step, or by pattern. */
+  sla?: Readonly<Record<string, Duration>> | undefined;
+  /** A run without a budget that takes longer is slow. Default: 100. */
   slowMs?: Duration | undefined;
+  /** More dispatches of one event in one trace are a storm. Default: 50. */
+  stormThreshold?: number | undefined;
+  /** This many dispatches of one event by one run are an N+1. Default: 5. */
+  nPlusOneThreshold?: number | undefined;
+  /** A listener this many times slower than before has regressed. Default: 2. */
+  regressionRatio?: number | undefined;
+  /** A listener that has not run for this long is stale. Default: 30. */
+  staleDays?: number | undefined;
+  /** For each type of anomaly, the names to be silent about. */
+  mute?: { [Type in AnomalyType]?: string | readonly string[] | undefined } | undefined;
+  /** Schemas that payloads are held to instead of their learned shapes, by event name or pattern. */
+  schemas?: Readonly<Record<string, StandardSchema>> | undefined;
   /** Traces older than this are removed. Default: 7. */
   retentionDays?: number | undefined;
   /** Counts and latencies older than this are removed. Default: 90. */

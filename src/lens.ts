@@ -5,12 +5,14 @@ import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
 import { nextTurn } from './model/clock.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
+import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schemas.ts';
 import { storeAtExit } from './recorder/exit.ts';
 import { Names } from './recorder/names.ts';
 import { Recorder } from './recorder/recorder.ts';
+import { Registrations } from './recorder/registrations.ts';
 import { timeoutOf } from './recorder/running.ts';
 import { checkFunction, checkScope, Scopes } from './recorder/scopes.ts';
-import { Tap, type TapOptions } from './recorder/tap.ts';
+import { Tap } from './recorder/tap.ts';
 import { createWarner } from './recorder/warnings.ts';
 import { MemoryStore } from './store/memory.ts';
 import { inlineLink } from './writer/inline-link.ts';
@@ -31,10 +33,10 @@ export function createLens(options: LensOptions = {}): Lens {
 }
 
 /** Puts a lens together around the writer that `connect` gives. */
-export function wire(
+export function wire<Link extends WriterLink>(
   config: Config,
-  connect: (settings: WriterSettings, warn: Warn) => WriterLink,
-): { lens: Lens; recorder: Recorder } {
+  connect: (settings: WriterSettings, warn: Warn) => Link,
+): { lens: Lens; recorder: Recorder; link: Link } {
   const redactor = new Redactor(config.redact);
   const warn = createWarner(redactor, config.onError as LensOptions['onError']);
   for (const warning of config.warnings) warn(warning);
@@ -47,8 +49,23 @@ export function wire(
   });
   const names = new Names(config, redactor);
   const scopes = new Scopes(recorder, names);
-  const buses = new WrappedBuses((name) => new Tap(recorder, names, config as TapOptions, name));
-  const cancelExit = storeAtExit(recorder, (deadline) => link.flushAtExit(deadline));
+  const registrations = new Registrations(names, (registration) => recorder.register(registration));
+  const { payloads, captureCallSites, describe, schemas } = config as Config &
+    Pick<LensOptions, 'describe' | 'schemas'>;
+  const declared = schemas && new DeclaredSchemas(schemas as Record<string, StandardSchema>, redactor, payloads);
+  const tapOptions = { payloads, captureCallSites, describe, schemas: declared, registrations };
+  const buses = new WrappedBuses((name) => new Tap(recorder, names, tapOptions, name));
+  const handOverAll = (): void => {
+    registrations.locate();
+    recorder.handOver(true);
+  };
+  const { flushAtExit } = link;
+  const cancelExit =
+    flushAtExit &&
+    storeAtExit(recorder, (deadline) => {
+      handOverAll();
+      flushAtExit.call(link, deadline);
+    });
   let closing: Promise<void> | undefined;
 
   const lens: Lens = {
@@ -73,25 +90,28 @@ export function wire(
     // A listener that has just finished says so in a microtask, so both wait for a turn of the event loop.
     async flush() {
       await nextTurn();
-      recorder.handOver();
+      handOverAll();
       await (closing ?? link.flush());
     },
     close() {
       closing ??= nextTurn().then(async () => {
         buses.close();
         recorder.close();
+        handOverAll();
         await link.close();
-        cancelExit();
+        cancelExit?.();
       });
       return closing;
     },
   };
-  return { lens, recorder };
+  return { lens, recorder, link };
 }
 
 function writerSettings(config: Config): WriterSettings {
-  const { service, environment, release, slowMs, retentionDays, rollupRetentionDays, maxStoreMb } = config;
-  return { source: { service, environment, release }, slowMs, retentionDays, rollupRetentionDays, maxStoreMb };
+  const { service, environment, release, sla, slowMs, stormThreshold, nPlusOneThreshold, mute, schemas = {} } = config;
+  const { retentionDays, rollupRetentionDays, maxStoreMb } = config;
+  const detection = { sla, slowMs, stormThreshold, nPlusOneThreshold, mute, declared: Object.keys(schemas) };
+  return { source: { service, environment, release }, ...detection, retentionDays, rollupRetentionDays, maxStoreMb };
 }
 
 /** It still checks its arguments, so that switching the lens on never uncovers a mistake. */

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { createLens } from 'event-lens';
 import { createShop, Order } from './shop.js';
 
-const lens = createLens({ service: 'shop' });
+const lens = createLens({ service: 'shop', sla: { sendReceipt: 100, 'order.*': '1s' } });
 const { orders, warehouse } = createShop();
 lens.wrap(orders);
 lens.wrap(warehouse);
@@ -11,10 +11,14 @@ lens.wrap(warehouse);
 // Neither bus looks at what a listener returns, so the one that fails ends up here, with or without the lens.
 process.on('unhandledRejection', (error) => console.log(`The shop logged: ${error.message}\n`));
 
+warehouse.emit('delivery.arrived', { sku: 'mug', units: 60 });
+await lens.settled();
+
 const baskets = [
   [{ sku: 'mug', quantity: 2, price: 9 }],
   [{ sku: 'kettle', quantity: 1, price: 45 }],
-  [{ sku: 'teapot', quantity: 4, price: 28 }],
+  // This one comes from a new client, which sends prices as text.
+  [{ sku: 'teapot', quantity: 4, price: '28.00' }],
 ];
 for (const [index, items] of baskets.entries()) {
   const order = new Order(1041 + index, { email: `customer${index}@example.com` }, items);
@@ -29,4 +33,7 @@ console.log(`
 Try next:
   npx event-lens trace last --payloads
   npx event-lens traces --entity Order:1042
-  npx event-lens stats`);
+  npx event-lens traces --anomaly storm
+  npx event-lens health
+  npx event-lens flow
+  npx event-lens assert-performance`);

@@ -67,5 +67,18 @@ export function createShop() {
     throw new Error(`Could not reorder ${sku}`, { cause: new Error('The supplier answered 503') });
   });
 
+  orders.on('order.cancelled', async function refundCard() {
+    await wait(35);
+  });
+
+  warehouse.on('delivery.arrived', function shelve({ sku, units }) {
+    // One event for each unit, where one for the pallet would do.
+    for (let unit = 0; unit < units; unit++) {
+      const before = stock.get(sku);
+      stock.set(sku, before + 1);
+      warehouse.emit('stock.changed', { sku, before: { count: before }, after: { count: before + 1 } });
+    }
+  });
+
   return { orders, warehouse };
 }

@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { findUpwards } from '../config/file.ts';
 import { type Config, loadConfig, MEMORY_STORE } from '../config/load.ts';
 import { configSchema } from '../config/schema.ts';
+import { formatDuration } from '../model/duration.ts';
 import { LensError } from '../model/lens-error.ts';
 import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
 import { type Store, StoreMissingError } from '../store/store.ts';
@@ -62,4 +63,10 @@ export function show<Report>(
 ): void {
   if (command.opts<CommonFlags>().json) printJson(report);
   else print(render(report, screen()));
+}
+
+/** For a report over a period, which would otherwise print nothing. */
+export function sayIfEmpty(command: Command, isEmpty: boolean, what: string): void {
+  const { json, period } = command.opts();
+  if (isEmpty && !json) say(`${what} in the last ${formatDuration(period)}. Try a longer --period.`);
 }

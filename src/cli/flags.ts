@@ -1,11 +1,27 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { DAY_MS, parseDuration } from '../model/duration.ts';
+import { LensError } from '../model/lens-error.ts';
+import { nearest } from '../model/nearest.ts';
+import type { ReleaseChoice } from '../reports/releases.ts';
 import type { TraceFilter } from '../reports/search.ts';
 import type { Scope } from '../reports/totals.ts';
 
 // The flags that several commands share, and the readers of their values.
 
 export const jsonFlag = (): Option => new Option('--json', 'print JSON');
+
+export const rowLimitFlag = (): Option =>
+  new Option('--limit <n>', 'rows in each table; JSON has them all').argParser(wholeNumber).default(25);
+
+export function oneOf<Choice extends string>(choices: readonly Choice[]): (text: string) => Choice {
+  return (text) => {
+    const choice = choices.find((one) => one === text);
+    if (choice !== undefined) return choice;
+    const meant = nearest(text, choices);
+    throw new InvalidArgumentError(`${meant ? `Did you mean ${meant}? ` : ''}Expected one of ${choices.join(', ')}.`);
+  };
+}
 
 export function wholeNumber(text: string): number {
   if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('Expected a whole number above 0.');
@@ -52,7 +68,7 @@ export function addFilters(command: Command): Command {
     .option('--payload <text>', 'traces with this text in a payload, in any case')
     .option('--tag <name=value>', 'traces with this tag; may be repeated', tag)
     .option('--entity <Type:id>', 'traces about this entity')
-    .option('--anomaly <type>', 'traces with this anomaly')
+    .option('--anomaly <type>', 'traces with this anomaly', oneOf(ANOMALY_TYPES))
     .option('--errors', 'traces with an error')
     .option('--since <time>', 'traces from this time on: 15m, 2d, 2026-03-01T14:00', moment)
     .option('--until <time>', 'traces up to this time', moment)
@@ -68,7 +84,9 @@ export function filterOf(command: Command): TraceFilter {
 export function addScope(command: Command, defaultMs = DAY_MS, shownAs = '24h'): Command {
   return command
     .addOption(
-      new Option('--period <time>', 'how far back to look: 30m, 24h, 7d').argParser(period).default(defaultMs, shownAs),
+      new Option('--period <time>', 'how far back to look: 30m, 24h, 7d, or hour, day, week')
+        .argParser(period)
+        .default(defaultMs, shownAs),
     )
     .option('--service <name>', 'this service only')
     .addOption(jsonFlag());
@@ -77,4 +95,17 @@ export function addScope(command: Command, defaultMs = DAY_MS, shownAs = '24h'):
 export function scopeOf(command: Command): Scope {
   const { period: periodMs, service } = command.opts();
   return { nowMs: Date.now(), periodMs, service };
+}
+
+export function addReleases(command: Command): Command {
+  return command
+    .option('--baseline <release>', 'compare with this release, not with an earlier time')
+    .option('--release <release>', 'the release to hold against the baseline (default: the one that ran last)');
+}
+
+export function releasesOf(command: Command): ReleaseChoice {
+  const { baseline, release: candidate } = command.opts();
+  if (candidate !== undefined && baseline === undefined)
+    throw new LensError('--release needs --baseline, the release to compare it with.');
+  return { baseline, candidate };
 }

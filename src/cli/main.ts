@@ -2,9 +2,15 @@ import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { codeOf, LensError } from '../model/lens-error.ts';
 import { CommandFailed } from './command.ts';
+import { assertPerformance } from './commands/assert-performance.ts';
+import { audit } from './commands/audit.ts';
 import { clear } from './commands/clear.ts';
+import { compare } from './commands/compare.ts';
+import { flow } from './commands/flow.ts';
+import { health } from './commands/health.ts';
 import { init } from './commands/init.ts';
 import { prune } from './commands/prune.ts';
+import { schema } from './commands/schema.ts';
 import { stats } from './commands/stats.ts';
 import { status } from './commands/status.ts';
 import { tail } from './commands/tail.ts';
@@ -14,7 +20,22 @@ import { say } from './terminal.ts';
 
 export { configJsonSchema } from '../config/schema.ts';
 
-const COMMANDS = [trace, traces, tail, stats, status, init, prune, clear];
+const COMMANDS = [
+  trace,
+  traces,
+  tail,
+  stats,
+  assertPerformance,
+  health,
+  audit,
+  compare,
+  flow,
+  schema,
+  status,
+  init,
+  prune,
+  clear,
+];
 
 /** Runs one command and sets the exit code. */
 export async function main(argv: readonly string[]): Promise<void> {

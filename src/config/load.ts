@@ -52,6 +52,12 @@ export function loadConfig({ options, where, environment, folder, file: given }:
   };
 }
 
+/** The options in code alone, with no look at the disk or the environment. */
+export function configFromCode(options: unknown, where: string, folder: string): Config {
+  const merged = { ...configSchema.parse({}), ...checkOptions(options, where) };
+  return { ...merged, store: MEMORY_STORE, storeIsDefault: false, root: folder, file: undefined, warnings: [] };
+}
+
 function locateStore(store: string, base: string): string {
   if (store === MEMORY_STORE || store === ':memory:') return MEMORY_STORE;
   // Only the scheme is quoted: the rest may hold a password.

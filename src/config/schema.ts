@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import * as z from 'zod';
+import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { parseDuration } from '../model/duration.ts';
 
 // Each `error` completes the sentence "X is VALUE; expected ...".
@@ -8,6 +9,15 @@ const flag = z.boolean({ error: 'true or false' });
 const text = z.string({ error: 'text of at most 200 characters' }).max(200);
 const names = z.array(z.string({ error: 'a name or pattern' }).min(1), { error: 'a list of names or patterns' });
 const positive = z.number({ error: 'a number above 0' }).positive();
+const threshold = z.int({ error: 'a whole number, 2 or more' }).min(2);
+const patterns = z
+  .union([z.string().min(1), names], { error: 'a name pattern, or a list of them' })
+  .transform((value) => [value].flat());
+const standardSchema = z.custom<object>(
+  (value) =>
+    typeof (value as { '~standard'?: { validate?: unknown } } | undefined)?.['~standard']?.validate === 'function',
+  'a zod schema, or any other Standard Schema',
+);
 const callback = z.custom<(...args: never[]) => unknown>((value) => typeof value === 'function', 'a function');
 
 const DURATION = 'milliseconds or a duration such as "1.5s"';
@@ -67,11 +77,34 @@ export const configSchema = z.strictObject(
       )
       .default({ keys: [], patterns: [] })
       .describe('Rules to add to the built-in ones.'),
-    slowMs: duration.default(100).describe('A run that takes longer is slow.'),
+    sla: z
+      .record(z.string(), duration, { error: 'an object of names and durations, such as { "sendEmail": "500ms" }' })
+      .default({})
+      .describe('Time budgets, by the name of a listener, event or step, or by pattern.'),
+    slowMs: duration.default(100).describe('A run without a budget that takes longer is slow.'),
+    stormThreshold: z
+      .int({ error: 'a whole number above 0' })
+      .min(1)
+      .default(50)
+      .describe('More dispatches of one event in one trace are a storm.'),
+    nPlusOneThreshold: threshold.default(5).describe('This many dispatches of one event by one run are an N+1.'),
+    regressionRatio: z
+      .number({ error: 'a number above 1' })
+      .gt(1)
+      .default(2)
+      .describe('A listener this many times slower than before has regressed.'),
+    staleDays: positive.default(30).describe('A listener that has not run for this long is stale.'),
+    mute: z
+      .strictObject(Object.fromEntries(ANOMALY_TYPES.map((type) => [type, patterns.optional()])), {
+        error: 'an object of anomaly types and name patterns, such as { "storm": ["tick"] }',
+      })
+      .default({})
+      .describe('For each type of anomaly, the names to be silent about.'),
     retentionDays: positive.default(7).describe('Traces older than this are removed.'),
     rollupRetentionDays: positive.default(90).describe('Counts and latencies older than this are removed.'),
     maxStoreMb: positive.default(1024).describe('Past this size, the oldest traces are removed.'),
     captureCallSites: flag.default(false).describe('Record the file and line of each emit.'),
+    schemas: z.record(z.string(), standardSchema, { error: 'an object of event names and schemas' }).optional(),
     describe: callback.optional(),
     onError: callback.optional(),
   },
@@ -81,7 +114,7 @@ export const configSchema = z.strictObject(
 export type Options = z.output<typeof configSchema>;
 
 /** Options that a file or a variable cannot hold. */
-export const CODE_ONLY: readonly string[] = ['describe', 'onError'];
+export const CODE_ONLY: readonly string[] = ['schemas', 'describe', 'onError'];
 
 /** The JSON Schema of `event-lens.config.json`, for editors. */
 export function configJsonSchema(): object {

@@ -1,3 +1,4 @@
+import type { Registration } from './documents.ts';
 import type { Label } from './span.ts';
 
 /**
@@ -20,6 +21,8 @@ export interface Batch {
   notes: [record: number, json: string][];
   /** The index of a part, and its `Origin` as JSON. */
   origins: [part: number, json: string][];
+  /** Listeners that have been added since the last batch. */
+  registrations: Registration[];
   /** When it left, in milliseconds since the epoch. */
   sentAt: number;
   /** Spans that found the buffer full since the last batch. */
@@ -37,12 +40,15 @@ export const PART = 0;
 export const SEQ = 1;
 export const PARENT_SEQ = 2;
 export const LABEL = 3;
-/** The label of the listener, or the root step, that started the span; -1 for none. */
+/** On a dispatch: the label of the listener, or the root step, that it ran under; -1 for none. */
 export const CAUSE = 4;
-export const FLAGS = 5;
+/** On a dispatch: the label of its parent, or -1; and the `seq` of the nearest late span at or above it, or 0. */
+export const PARENT_LABEL = 5;
+export const LATE_SEQ = 6;
+export const FLAGS = 7;
 /** Where the record's payload ends in `text`. It begins where the previous record's ends. */
-export const TEXT_END = 6;
-export const INTS = 7;
+export const TEXT_END = 8;
+export const INTS = 9;
 
 export const OFFSET = 0;
 export const DURATION = 1;
@@ -60,6 +66,8 @@ export const REVISION = 1 << 2;
 /** The span ended in this batch, so this is the record to count. */
 export const ENDED = 1 << 3;
 export const LATE = 1 << 4;
+/** The payload is the array of several arguments. */
+export const ARGUMENTS = 1 << 5;
 
 /** A number that is unique to the part within its process. */
 export const KEY = 0;

@@ -28,6 +28,24 @@ export class Histogram {
     return 0;
   }
 
+  /** How many values are above `ms`. One within 1% of it may fall on either side. */
+  countAbove(ms: number): number {
+    return this.sorted().reduce((sum, [bucket, count]) => sum + (middleOf(bucket) > ms ? count : 0), 0);
+  }
+
+  /** The mean of the fastest `share` of the values, rounded down to whole values. */
+  meanOfFastest(share: number): number {
+    const buckets = this.sorted();
+    const wanted = Math.max(1, Math.floor(share * buckets.reduce((sum, [, count]) => sum + count, 0)));
+    let [taken, sumMs] = [0, 0];
+    for (const [bucket, count] of buckets) {
+      const taking = Math.min(count, wanted - taken);
+      sumMs += taking * middleOf(bucket);
+      taken += taking;
+    }
+    return sumMs / wanted;
+  }
+
   /** Pairs of numbers: the distance from the previous bucket, and the count. */
   toArray(): number[] {
     let previous = 0;

@@ -21,3 +21,8 @@ export function compilePatterns(patterns: readonly string[]): NameTest {
   const tests = patterns.map(compilePattern);
   return (name) => tests.some((test) => test(name));
 }
+
+/** Whether a name has an id in it, as `reply:48213` has, and so is unlikely to come again. */
+export function hasId(name: string): boolean {
+  return /\d{4}|(?<![A-Za-z\d])(?=[a-f]{0,7}\d)[\da-f]{8}|(?:\d[A-Za-z]{1,10}){3}/.test(name);
+}

@@ -24,6 +24,24 @@ export interface Totals {
   blockingSumMs: number;
   maxMs: number;
   histogram: Histogram;
+  /** The longest that a run was seen to have been running without an end. It is not in `count`. */
+  runningMs: number;
+  /** The longest run in a trace that was kept, ended or not, and that trace's correlation id. */
+  slowestMs: number;
+  slowestId: string | undefined;
+  /** The correlation id of a trace in which it failed. */
+  failedId: string | undefined;
+  /** Dispatches whose listeners were out of the lens's sight. */
+  unwatched: number;
+  /** When it was last seen to run, in milliseconds since the epoch. */
+  lastMs: number;
+}
+
+/** The totals of all the series with one name and event. */
+export interface NamedTotals {
+  name: string;
+  event: string | undefined;
+  totals: Totals;
 }
 
 /** The totals of one series over one minute, hour or day. */
@@ -57,18 +75,48 @@ export function bucketStart(timeMs: number, widthMs: number): number {
 }
 
 export function emptyTotals(): Totals {
-  return { count: 0, errors: 0, sumMs: 0, blockingSumMs: 0, maxMs: 0, histogram: new Histogram() };
+  return {
+    count: 0,
+    errors: 0,
+    sumMs: 0,
+    blockingSumMs: 0,
+    maxMs: 0,
+    histogram: new Histogram(),
+    runningMs: 0,
+    slowestMs: 0,
+    slowestId: undefined,
+    failedId: undefined,
+    unwatched: 0,
+    lastMs: 0,
+  };
 }
 
-/** Counts one span that has ended. */
-export function addRun(totals: Totals, { status, durationMs, blockingMs }: SpanRecord): void {
-  const ms = durationMs ?? 0;
+/** Counts one span that has ended. `keptId` is the correlation id of its trace, if that is going to be stored. */
+export function addRun(totals: Totals, span: SpanRecord, endedMs: number, keptId: string | undefined): void {
+  const ms = span.durationMs ?? 0;
   totals.count++;
-  if (status === 'error') totals.errors++;
+  if (span.status === 'error') {
+    totals.errors++;
+    totals.failedId = keptId;
+  }
   totals.sumMs += ms;
-  totals.blockingSumMs += blockingMs;
+  totals.blockingSumMs += span.blockingMs;
   if (ms > totals.maxMs) totals.maxMs = ms;
+  if (span.details?.attributes?.listeners) totals.unwatched++;
   totals.histogram.add(ms);
+  sight(totals, ms, endedMs, keptId);
+}
+
+export function addUnfinishedRun(totals: Totals, ms: number, nowMs: number, keptId: string | undefined): void {
+  totals.runningMs = Math.max(totals.runningMs, ms);
+  sight(totals, ms, nowMs, keptId);
+}
+
+function sight(totals: Totals, ms: number, timeMs: number, keptId: string | undefined): void {
+  if (timeMs > totals.lastMs) totals.lastMs = timeMs;
+  if (keptId === undefined || ms < totals.slowestMs) return;
+  totals.slowestMs = ms;
+  totals.slowestId = keptId;
 }
 
 export function addTotals(into: Totals, more: Totals): Totals {
@@ -78,6 +126,11 @@ export function addTotals(into: Totals, more: Totals): Totals {
   into.blockingSumMs += more.blockingSumMs;
   into.maxMs = Math.max(into.maxMs, more.maxMs);
   into.histogram.merge(more.histogram);
+  into.runningMs = Math.max(into.runningMs, more.runningMs);
+  into.unwatched += more.unwatched;
+  // The later failure is the likelier to be stored still.
+  into.failedId = more.lastMs >= into.lastMs ? (more.failedId ?? into.failedId) : (into.failedId ?? more.failedId);
+  sight(into, more.slowestMs, more.lastMs, more.slowestId);
   return into;
 }
 

@@ -1,3 +1,4 @@
+import type { Finding } from './anomaly.ts';
 import type { SpanReference } from './ids.ts';
 import type { SpanRecord } from './span.ts';
 
@@ -31,6 +32,8 @@ export interface Segment {
   /** How many spans the part had begun by then, kept or not. */
   begun: number;
   spans: SpanRecord[];
+  /** They may be about spans of an earlier segment. */
+  findings: Finding[] | undefined;
 }
 
 /** How many spans a segment adds to the store. */

@@ -1,5 +1,6 @@
 import type { Anomaly } from './anomaly.ts';
 import type { Json, JsonObject } from './json.ts';
+import type { Drift } from './shape.ts';
 
 export type SpanKind = 'dispatch' | 'listener' | 'step';
 
@@ -22,6 +23,11 @@ export interface Label {
   event?: string;
   /** The name given to `wrap`. */
   bus?: string;
+}
+
+/** `sendReceipt on order.placed` for a listener; the name alone for anything else. */
+export function titleOf({ name, event }: { name: string; event?: string | undefined }): string {
+  return event === undefined ? name : `${name} on ${event}`;
 }
 
 export interface SpanError {
@@ -52,7 +58,8 @@ export interface SpanDetails {
   change?: { before?: Json; after?: Json };
   /** `describe` spoke for this dispatch, so nothing is inferred from its payload. */
   described?: true;
-  anomalies?: Anomaly[];
+  /** What a declared schema found. It goes no further than the writer. */
+  violations?: Drift[];
 }
 
 /** A span as it is stored: relative to its segment, with its payload still as text. */
@@ -81,7 +88,6 @@ export function mergeDetails(
   const merged = { ...earlier, ...later };
   if (earlier.tags && later.tags) merged.tags = { ...earlier.tags, ...later.tags };
   if (earlier.attributes && later.attributes) merged.attributes = { ...earlier.attributes, ...later.attributes };
-  if (earlier.anomalies && later.anomalies) merged.anomalies = [...earlier.anomalies, ...later.anomalies];
   return merged;
 }
 

@@ -1,5 +1,6 @@
 import * as wire from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, syncWithWallClock, toEpochMs } from '../model/clock.ts';
+import type { Registration } from '../model/documents.ts';
 import { type Label, MAX_SPANS_PER_TRACE, type SpanDetails } from '../model/span.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import type { LiveLabel, LiveSpan } from './live-span.ts';
@@ -40,6 +41,7 @@ export class BatchBuffer {
   private labels: Label[] = [];
   private parts: Part[] = [];
   private notes: wire.Batch['notes'] = [];
+  private registrations: Registration[] = [];
   private timer: NodeJS.Timeout | undefined;
 
   /** `onDue` is called when something has waited long enough, and should call `handOver`. */
@@ -117,18 +119,24 @@ export class BatchBuffer {
     span.part.bytes += json.length;
   }
 
-  handOver(): void {
+  register(registration: Registration): void {
+    this.makeRoom();
+    this.registrations.push(registration);
+  }
+
+  handOver(evenIfEmpty = false): void {
     let { slab } = this;
-    if (this.parts.length > 0 || this.dropped > 0) {
+    if (this.parts.length + this.registrations.length + this.dropped > 0 || (evenIfEmpty && this.id > 1)) {
       const batch = this.pack();
       if (batch.lease) slab = this.slabs.next(slab);
       else if (this.sink.backlogBytes() === 0) this.slabs.keepOnly(slab);
       this.slab.lease[0] = batch.lease ? 1 : 0;
       this.sink.send(batch);
+      this.id++;
     }
     // Plain assignments only: if the stack overflowed here, the batch would be sent twice.
     this.slab = slab;
-    this.id++;
+    this.registrations = [];
     this.count = this.textEnd = this.stringBytes = this.dropped = 0;
     this.labels = [];
     this.parts = [];
@@ -146,7 +154,10 @@ export class BatchBuffer {
     ints[at + wire.SEQ] = span.seq;
     ints[at + wire.PARENT_SEQ] = span.parentSeq;
     ints[at + wire.LABEL] = this.indexOfLabel(span.label);
-    ints[at + wire.CAUSE] = span.cause ? this.indexOfLabel(span.cause) : -1;
+    const isDispatch = span.label.label.kind === 'dispatch';
+    ints[at + wire.CAUSE] = isDispatch && span.cause ? this.indexOfLabel(span.cause) : -1;
+    ints[at + wire.PARENT_LABEL] = isDispatch && span.parent ? this.indexOfLabel(span.parent.label) : -1;
+    ints[at + wire.LATE_SEQ] = span.lateSeq;
     ints[at + FLAGS] = flags;
     ints[at + wire.TEXT_END] = textEnd;
     times[count * TIMES + OFFSET] = span.start - span.part.start;
@@ -206,6 +217,7 @@ export class BatchBuffer {
       labels: this.labels,
       notes: this.notes,
       origins,
+      registrations: this.registrations,
       sentAt: toEpochMs(now()),
       dropped: this.dropped,
       bytes,

@@ -20,7 +20,6 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
   const drain = (deadline: number): void => {
     const store = (): void => {
       try {
-        recorder.handOver();
         flush(deadline);
       } catch (fault) {
         // An exception here would change the exit code.
@@ -29,8 +28,11 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
     };
     recorder.endSettled();
     store();
-    // The app's own exit listeners may come after this one, and emit.
-    recorder.onPartClosed = store;
+    // The app's own exit listeners may come after this one, and emit. Each such cascade is stored as it ends.
+    const exitAt = now();
+    recorder.onEnded = (parent) => {
+      if (!parent || parent.start < exitAt) store();
+    };
   };
   if (drains.size === 0) process.on('exit', storeLastSpans);
   drains.add(drain);

@@ -1,4 +1,4 @@
-import { UNFINISHED } from '../model/batch.ts';
+import { LATE } from '../model/batch.ts';
 import type { Label } from '../model/span.ts';
 import type { Part } from './part.ts';
 
@@ -7,6 +7,7 @@ export class LiveLabel {
   readonly label: Label;
   batch = 0;
   index = 0;
+  isRegistered = false;
 
   constructor(label: Label) {
     this.label = label;
@@ -24,11 +25,13 @@ export class LiveSpan {
   /** `settled` waits for it: it is a dispatch, or something that a dispatch set off. */
   readonly awaited: boolean;
   readonly start: number;
+  /** The nearest late span at or above this one; 0 if there is none. */
+  readonly lateSeq: number;
   /** Let go of at the end, so that a chain of timers does not keep every earlier span alive. */
   parent: LiveSpan | undefined;
   open = true;
-  /** The status and `LATE`, as a batch encodes them. */
-  flags = UNFINISHED;
+  /** The status, `LATE` and `ARGUMENTS`, as a batch encodes them. */
+  flags: number;
   blockingMs = 0;
   /** While open, the latest end of anything that held it open. */
   end: number;
@@ -42,7 +45,10 @@ export class LiveSpan {
   /** On a dispatch: the object through which its listeners are called. */
   dispatch: unknown;
 
-  constructor(part: Part, parent: LiveSpan | undefined, label: LiveLabel, start: number) {
+  constructor(part: Part, parent: LiveSpan | undefined, label: LiveLabel, start: number, flags = 0) {
+    const isLate = parent !== undefined && !parent.open;
+    this.flags = isLate ? flags | LATE : flags;
+    this.lateSeq = isLate ? part.begun : (parent?.lateSeq ?? 0);
     this.part = part;
     this.seq = part.begun;
     this.parentSeq = parent ? parent.seq : -1;

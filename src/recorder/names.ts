@@ -115,7 +115,7 @@ function eventName(event: unknown): string {
 }
 
 /** The app's function inside the wrappers that buses put around it for `once` and the like. */
-function ownFunction(listener: object): object {
+export function ownFunction(listener: object): object {
   let own = listener;
   for (let depth = 0; depth < 4; depth++) {
     const inner = dataOf(own, 'listener') ?? dataOf(own, '_origin');

@@ -52,6 +52,10 @@ export function watchPromise(promise: Promise<unknown>, use: PromiseUse, onSettl
   return use === 'discarded' ? derived : promise;
 }
 
+export function settledAt(promise: Promise<unknown>): number | undefined {
+  return watches.get(promise)?.at;
+}
+
 function watchQuietly(promise: Promise<unknown>, onSettled: OnSettled): void {
   const result = readPromise(promise);
   if (result.state !== 'pending') {

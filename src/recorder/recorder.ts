@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
-import { type BatchSink, ERROR, LATE, OK, SKIPPED, STATUS_MASK } from '../model/batch.ts';
+import { type BatchSink, ERROR, OK, SKIPPED, STATUS_MASK } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
+import type { Registration } from '../model/documents.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { dataOf } from '../model/reflect.ts';
 import type { Origin } from '../model/segment.ts';
@@ -12,7 +13,7 @@ import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
 import { type LiveLabel, LiveSpan, Veil } from './live-span.ts';
 import { Part } from './part.ts';
 import { readPromise } from './promise-state.ts';
-import { type PromiseUse, watchPromise } from './promise-watch.ts';
+import { type PromiseUse, settledAt, watchPromise } from './promise-watch.ts';
 import { Running } from './running.ts';
 
 // biome-ignore lint/complexity/noBannedTypes: the app's functions have every signature
@@ -51,8 +52,9 @@ export class Recorder {
   /** Something that went wrong inside the lens, kept for the next hand-over to report. */
   fault: unknown;
   stranded: Stranded | undefined;
-  /** Called whenever the last open span of a part ends. */
-  onPartClosed: (() => void) | undefined;
+  onPartOpened: ((part: Part) => void) | undefined;
+  /** Called when a span other than a listener ends, with the span that it began under. */
+  onEnded: ((parent: LiveSpan | undefined) => void) | undefined;
   private readonly storage = new AsyncLocalStorage<LiveSpan | Veil>();
   private readonly buffer: BatchBuffer;
   private readonly sampleRate: number;
@@ -87,6 +89,11 @@ export class Recorder {
     return this.closed ? fn() : this.storage.run(new Veil(this.current(), true), fn);
   }
 
+  /** Runs `fn` outside any span, so that what it emits begins traces of its own. */
+  detached<T>(fn: () => T): T {
+    return this.closed ? fn() : this.storage.run(new Veil(undefined, false), fn);
+  }
+
   /** Runs `fn` under the current span, but not as a part of the current dispatch. */
   aside(fn: AppFunction, self: unknown, args: unknown[]): unknown {
     const context = this.storage.getStore();
@@ -95,21 +102,23 @@ export class Recorder {
   }
 
   /** Begins a span under the current one; or a trace, if there is none or it ended too long ago. */
-  begin(label: LiveLabel, payload: unknown): LiveSpan {
+  begin(label: LiveLabel, payload: unknown, flags = 0): LiveSpan {
     const parent = this.current();
-    if (!parent) return this.beginTrace(label, payload, undefined);
+    if (!parent) return this.beginTrace(label, payload, undefined, flags);
     this.buffer.makeRoom();
     const start = now();
     if ((!parent.open && start - parent.end > LATE_WINDOW_MS) || start - parent.part.start > MAX_TRACE_AGE_MS) {
-      return this.beginTrace(label, payload, { link: parent.part.referenceTo(parent.seq) });
+      return this.beginTrace(label, payload, { link: parent.part.referenceTo(parent.seq) }, flags);
     }
-    return this.open(new LiveSpan(parent.part, parent, label, start), payload);
+    return this.open(new LiveSpan(parent.part, parent, label, start, flags), payload);
   }
 
-  beginTrace(label: LiveLabel, payload: unknown, origin: Origin | undefined): LiveSpan {
+  beginTrace(label: LiveLabel, payload: unknown, origin: Origin | undefined, flags = 0): LiveSpan {
     this.buffer.makeRoom();
     const start = now();
-    return this.open(new LiveSpan(new Part(start, this.sampleRate, origin), undefined, label, start), payload);
+    const part = new Part(start, this.sampleRate, origin);
+    this.onPartOpened?.(part);
+    return this.open(new LiveSpan(part, undefined, label, start, flags), payload);
   }
 
   /** Begins a listener's span, which keeps its dispatch open. */
@@ -176,17 +185,22 @@ export class Recorder {
     if (parent && span.holdsParent) this.release(parent, span.end);
     else {
       this.running.notify();
-      if (span.part.open === 0) this.onPartClosed?.();
+      this.onEnded?.(parent);
     }
     span.parent = undefined;
   }
 
-  /** At exit no promise calls back any more, so this ends the spans whose promises have settled unseen. */
+  /** Ends the spans whose promises have settled but not yet called back, for callers that cannot wait for that. */
   endSettled(): void {
     for (const [span, promise] of this.running.suspended) {
       const result = readPromise(promise);
       if (result.state !== 'pending')
-        this.settle(span, result.state === 'rejected', 'reason' in result ? result.reason : undefined, undefined);
+        this.settle(
+          span,
+          result.state === 'rejected',
+          'reason' in result ? result.reason : undefined,
+          settledAt(promise),
+        );
     }
   }
 
@@ -194,11 +208,15 @@ export class Recorder {
     this.buffer.note(span, details);
   }
 
-  /** Sends what has been recorded on its way. */
-  handOver(): void {
+  register(registration: Registration): void {
+    this.buffer.register(registration);
+  }
+
+  /** Sends what has been recorded on its way. Before a flush it goes even if empty, to tell the writer the time. */
+  handOver(beforeFlush = false): void {
     try {
       this.endStranded();
-      this.buffer.handOver();
+      this.buffer.handOver(beforeFlush);
     } catch (fault) {
       this.fault = fault;
     }
@@ -211,12 +229,10 @@ export class Recorder {
 
   close(): void {
     this.closed = true;
-    this.handOver();
     this.storage.disable();
   }
 
   private open(span: LiveSpan, payload: unknown): LiveSpan {
-    if (span.parent && !span.parent.open) span.flags |= LATE;
     const copied = this.buffer.add(span, payload);
     span.part.begun++;
     span.part.open++;

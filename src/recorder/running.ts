@@ -1,6 +1,7 @@
 import { clearTimeout, now, setImmediate, setTimeout } from '../model/clock.ts';
 import { formatDuration, parseDuration } from '../model/duration.ts';
 import { LensError, quote } from '../model/lens-error.ts';
+import { titleOf } from '../model/span.ts';
 import type { LiveSpan } from './live-span.ts';
 
 /** Spans past this many are waited for but not named, so that listeners that never settle cost no more memory. */
@@ -8,8 +9,8 @@ const MAX_NAMED = 10_000;
 const MAX_LISTED = 10;
 const DEFAULT_TIMEOUT_MS = 30_000;
 
-export function timeoutOf(options: { timeoutMs?: unknown } | undefined): number {
-  const given = options?.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+export function timeoutOf(options: { timeoutMs?: unknown } | undefined, defaultMs = DEFAULT_TIMEOUT_MS): number {
+  const given = options?.timeoutMs ?? defaultMs;
   const timeoutMs = given === Number.POSITIVE_INFINITY ? given : parseDuration(given);
   if (timeoutMs === undefined)
     throw new TypeError(`timeoutMs is ${quote(given)}; expected milliseconds or a duration such as "1.5s"`);
@@ -41,8 +42,12 @@ export class Running {
   settled(caller: LiveSpan | undefined, timeoutMs: number): Promise<void> {
     const own: LiveSpan[] = [];
     for (let span = caller; span; span = span.parent) if (span.awaited) own.push(span);
-    const others = (): number => this.count - own.filter((span) => span.open).length;
+    const isBusy = (): boolean => this.count > own.filter((span) => span.open).length;
+    return this.whenIdle(isBusy, (span) => span.awaited && !own.includes(span), timeoutMs);
+  }
 
+  /** Resolves once `isBusy` stays false. On a time-out it names the running spans that `matters` picks. */
+  whenIdle(isBusy: () => boolean, matters: (span: LiveSpan) => boolean, timeoutMs: number): Promise<void> {
     return new Promise((resolve, reject) => {
       let confirming = false;
       const stop = (): void => {
@@ -51,22 +56,22 @@ export class Running {
       };
       // A turn of the event loop lets the continuations of what just ended emit in their turn.
       const waiter = (): void => {
-        if (confirming || others() > 0) return;
+        if (confirming || isBusy()) return;
         confirming = true;
         setImmediate(() => {
           confirming = false;
-          if (others() > 0) return;
+          if (isBusy()) return;
           stop();
           resolve();
         });
       };
       const giveUp = (): void => {
         stop();
-        if (others() === 0) {
+        if (!isBusy()) {
           resolve();
           return;
         }
-        const running = this.describe((span) => span.awaited && !own.includes(span));
+        const running = this.describe(matters);
         reject(new LensError(`Not settled after ${formatDuration(timeoutMs)}. Still running: ${running}`));
       };
       const timer = setTimeout(giveUp, Math.min(timeoutMs, 2 ** 31 - 1));
@@ -79,8 +84,7 @@ export class Running {
     const groups = new Map<string, { runs: number; start: number }>();
     for (const span of this.suspended.keys()) {
       if (!matters(span)) continue;
-      const { name, event } = span.label.label;
-      const title = event === undefined ? name : `${name} on ${event}`;
+      const title = titleOf(span.label.label);
       const group = groups.get(title) ?? { runs: 0, start: span.start };
       group.runs++;
       groups.set(title, group);

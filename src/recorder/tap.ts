@@ -1,17 +1,23 @@
+import { ARGUMENTS } from '../model/batch.ts';
 import { messageOf } from '../model/lens-error.ts';
+import type { Drift } from '../model/shape.ts';
 import type { SpanDetails } from '../model/span.ts';
 import { NO_PAYLOAD } from './buffer.ts';
 import { callSiteOf } from './call-site.ts';
+import type { DeclaredSchemas } from './declared-schemas.ts';
 import { type Describe, detailsOf } from './describe.ts';
 import { Dispatch } from './dispatch.ts';
 import { LiveSpan } from './live-span.ts';
 import type { Names } from './names.ts';
 import type { AppFunction, Recorder } from './recorder.ts';
+import type { Registrations } from './registrations.ts';
 
 export interface TapOptions {
   payloads: boolean;
   captureCallSites: boolean;
-  describe?: Describe | undefined;
+  describe: Describe | undefined;
+  schemas: DeclaredSchemas | undefined;
+  registrations: Registrations;
 }
 
 /** The recorder as one wrapped bus sees it. No method here throws. */
@@ -44,10 +50,11 @@ export class Tap {
       const payload = count === 1 ? args[first] : count > 1 ? args.slice(first) : NO_PAYLOAD;
       const details =
         options.describe || options.captureCallSites ? this.details(entry.name, payload, emit) : undefined;
-      const span = recorder.begin(entry.dispatch, options.payloads ? payload : NO_PAYLOAD);
+      const span = recorder.begin(entry.dispatch, options.payloads ? payload : NO_PAYLOAD, count > 1 ? ARGUMENTS : 0);
       const dispatch = new Dispatch(this, recorder, this.names, entry, span);
       try {
         if (details) recorder.note(span, details);
+        if (options.schemas) this.check(span, entry.name, payload === NO_PAYLOAD ? undefined : payload);
       } catch (fault) {
         recorder.fault = fault;
       }
@@ -62,15 +69,38 @@ export class Tap {
   current(): Dispatch | undefined {
     const context = this.recorder.context();
     const dispatch = context instanceof LiveSpan ? (context.dispatch as Dispatch | undefined) : undefined;
-    return this.active && dispatch?.owner === this ? dispatch : undefined;
+    return dispatch?.owner === this ? dispatch : undefined;
   }
 
-  /** Takes note of a listener: one that the app is passing to `registrar`, or one that was there before. */
-  registered(listener: unknown, registrar?: AppFunction): void {
+  /**
+   * Takes note of a listener: one that the app is passing to `registrar`, or one that was there before. `event` is a
+   * pattern for a wildcard listener, and undefined where the adapter does not know it.
+   */
+  registered(event: unknown, listener: unknown, registrar?: AppFunction): void {
     try {
-      if (typeof listener === 'function' && !this.recorder.closed) this.names.nameListener(listener, registrar);
+      if (Object(listener) !== listener || !this.active || this.recorder.closed) return;
+      if (typeof listener === 'function') this.names.nameListener(listener, registrar);
+      const entry = event === undefined ? undefined : this.names.event(this.busName, event);
+      if (!entry || !(entry.selected || entry.name.includes('*'))) return;
+      this.options.registrations.add(this.names.listener(entry, listener as object), listener as object, registrar);
     } catch (fault) {
       this.recorder.fault = fault;
+    }
+  }
+
+  private check(span: LiveSpan, event: string, payload: unknown): void {
+    const { recorder } = this;
+    const note = (violations: Drift[] | undefined): void => {
+      if (violations?.length) recorder.note(span, { violations });
+    };
+    const warn = (error: unknown): void =>
+      recorder.warn(`A schema failed, so its payload was not checked: ${messageOf(error)}`, error);
+    try {
+      const result = recorder.ignore(() => this.options.schemas?.check(event, payload));
+      if (result && 'then' in result) result.then(note).catch(warn);
+      else note(result);
+    } catch (error) {
+      warn(error);
     }
   }
 

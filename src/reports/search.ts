@@ -1,4 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
+import { isTrendAnomaly } from '../model/anomaly.ts';
 import { isJsonObject, type Json } from '../model/json.ts';
 import { compilePattern } from '../model/pattern.ts';
 import type { Span, SpanKind } from '../model/span.ts';
@@ -18,6 +19,8 @@ export interface TraceFilter {
   sinceMs?: number | undefined;
   untilMs?: number | undefined;
   service?: string | undefined;
+  /** Adds the anomalies that show only over time, before the filters are tried. */
+  mark?: ((trace: Trace) => Promise<void>) | undefined;
 }
 
 const POLL_MS = 150;
@@ -28,6 +31,7 @@ export async function* findTraces(store: Store, filter: TraceFilter): AsyncItera
   const matches = compileFilter(filter);
   for await (const traceId of store.findTraces(hintsFor(filter))) {
     const trace = await readTrace(store, traceId);
+    if (trace) await filter.mark?.(trace);
     if (trace && matches(trace)) yield trace;
   }
 }
@@ -99,7 +103,7 @@ function hintsFor({ sinceMs, untilMs, ...filter }: TraceFilter): TraceHints {
   const texts = [filter.entity, filter.payload, ...(filter.tags ?? []).flat()];
   const [word] = texts.flatMap((text) => text?.match(/[A-Za-z\d]+/g) ?? []).sort((a, b) => b.length - a.length);
   const choices: (TraceHints | false)[] = [
-    filter.anomaly !== undefined && { anomalies: true },
+    filter.anomaly !== undefined && !isTrendAnomaly(filter.anomaly) && { anomaly: filter.anomaly },
     filter.errors === true && { errors: true },
     word !== undefined && { word: word.slice(0, 100) },
     filter.listener !== undefined && { label: { kind: 'listener', pattern: filter.listener } },

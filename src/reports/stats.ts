@@ -1,5 +1,6 @@
+import type { NamedTotals } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
-import { type Latency, latencyOf, type NamedTotals, readRollups, type Scope, totalsByName } from './totals.ts';
+import { type Latency, latencyOf, readRollups, type Scope, totalsByName } from './totals.ts';
 import { round } from './trace.ts';
 
 export interface RunStats extends Latency {

@@ -14,8 +14,8 @@ export interface Status {
 }
 
 export async function status(store: Store): Promise<Status> {
-  const { traces, spans, bytes, oldestMs, newestMs, counters } = await store.summary();
-  const { sampledOut, ...droppedBy } = counters;
+  const { traces, spans, bytes, oldestMs, newestMs } = await store.summary();
+  const { sampledOut, ...droppedBy } = await store.counters();
   const timeOf = (ms: number | undefined): string | null => new Date(ms ?? Number.NaN).toJSON();
   const dropped = droppedBy.bufferFull + droppedBy.traceLimit + droppedBy.writeFailed;
   // A trace that was counted as sampled out before a `clear`, and kept after it, takes back more than is there.

@@ -1,4 +1,4 @@
-import { addTotals, emptyTotals, type Rollup, type Series, type Totals } from '../model/rollup.ts';
+import { addTotals, emptyTotals, type NamedTotals, type Rollup, type Series, type Totals } from '../model/rollup.ts';
 import type { SpanKind } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import { round } from './trace.ts';
@@ -8,12 +8,8 @@ export interface Scope {
   nowMs: number;
   periodMs: number;
   service?: string | undefined;
-}
-
-export interface NamedTotals {
-  name: string;
-  event: string | undefined;
-  totals: Totals;
+  /** These listeners, steps or events only. */
+  names?: readonly string[] | undefined;
 }
 
 export interface Latency {
@@ -25,8 +21,16 @@ export interface Latency {
 }
 
 /** The rollups of the period that ends now, or of the one that ends `agoMs` earlier. */
-export async function readRollups(store: Store, { nowMs, periodMs, service }: Scope, agoMs = 0): Promise<Rollup[]> {
-  const rollups = await store.rollups(nowMs - agoMs - periodMs, agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER);
+export async function readRollups(
+  store: Store,
+  { nowMs, periodMs, service, names }: Scope,
+  agoMs = 0,
+): Promise<Rollup[]> {
+  const rollups = await store.rollups(
+    nowMs - agoMs - periodMs,
+    agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER,
+    names,
+  );
   return service === undefined ? rollups : rollups.filter(({ series }) => series.source.service === service);
 }
 
@@ -51,6 +55,11 @@ export function percentileOf(totals: Totals, percent: number): number {
   // The slowest run is known exactly, which a bucket's middle is not.
   const isSlowest = Math.ceil((percent * totals.count) / 100) >= totals.count;
   return round(isSlowest ? totals.maxMs : Math.min(totals.maxMs, totals.histogram.percentile(percent)));
+}
+
+/** How many runs took longer. None and at least one are exact; beyond that, a run within 1% may fall on either side. */
+export function countOver(totals: Totals, limitMs: number): number {
+  return round(totals.maxMs) > limitMs ? Math.max(1, totals.histogram.countAbove(limitMs)) : 0;
 }
 
 export function latencyOf(totals: Totals): Latency {

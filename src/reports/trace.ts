@@ -83,6 +83,11 @@ function spansOfPart(segments: [Segment, ...Segment[]], traceStart: number): Spa
   const errors = new Map<number | undefined, SpanError | undefined>();
   for (const { seq, details } of records.toReversed()) errors.set(seq, details?.error ?? errors.get(details?.errorOf));
   const spans = records.map((record) => toSpan(record, head, traceStart, errors.get(record.seq)));
+  const findings = new Map(
+    segments.flatMap((segment) => segment.findings ?? []).map((finding) => [finding.key, finding]),
+  );
+  const bySeq = new Map(records.map(({ seq }, index) => [seq, spans[index]]));
+  for (const { seq, anomaly } of findings.values()) if (anomaly) (bySeq.get(seq) ?? spans[0])?.anomalies.push(anomaly);
   const dropped = segments.reduce((most, { begun }) => Math.max(most, begun), 0) - records.length;
   if (spans[0] && dropped > 0) spans[0].dropped = dropped;
   return spans;
@@ -110,7 +115,7 @@ function toSpan(record: SpanRecord, part: Segment, traceStart: number, error: Sp
     ...(error && { error }),
     ...(payload !== undefined && { payload }),
     effects: {},
-    anomalies: details.anomalies ?? [],
+    anomalies: [],
     ...(details.tags && { tags: details.tags }),
     ...(attributes && { attributes }),
     ...(details.entities?.length ? { entities: details.entities } : {}),

@@ -1,3 +1,4 @@
+import type { Finding } from '../model/anomaly.ts';
 import { Histogram } from '../model/histogram.ts';
 import { emptyTotals, type Totals } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
@@ -57,8 +58,8 @@ export function decodeSpans(body: string, labels: readonly Label[]): SpanRecord[
     const [seq, parentSeq, index, flags, offset, duration, blocking, payload, details] = row;
     const label = labels[index];
     const numbers = [seq, parentSeq, flags, offset, duration ?? 0, blocking];
-    const lists = [details?.anomalies ?? [], details?.entities ?? []];
-    const isSpan = label && parentSeq < seq && numbers.every(Number.isSafeInteger) && lists.every(Array.isArray);
+    const isSpan =
+      label && parentSeq < seq && numbers.every(Number.isSafeInteger) && Array.isArray(details?.entities ?? []);
     if (!isSpan) throw new SyntaxError('not a span');
     return {
       seq,
@@ -74,6 +75,13 @@ export function decodeSpans(body: string, labels: readonly Label[]): SpanRecord[
       details,
     };
   });
+}
+
+export function decodeFindings(text: string): Finding[] {
+  const findings = JSON.parse(text) as Finding[];
+  if (!findings.every(({ anomaly }) => !anomaly || typeof anomaly.message === 'string'))
+    throw new SyntaxError('not an anomaly');
+  return findings;
 }
 
 export function encodeNameSet({ source, labels }: NameSet): string {

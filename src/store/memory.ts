@@ -1,7 +1,9 @@
+import type { Collection, DocumentChange, StoredDocument } from '../model/documents.ts';
 import { addTotals, agedRollup, emptyTotals, type Rollup, seriesKey } from '../model/rollup.ts';
 import { newSpanCount, type Segment } from '../model/segment.ts';
 import {
   COUNTERS,
+  type Counters,
   emptyCounters,
   type Pruned,
   type Retention,
@@ -28,11 +30,16 @@ export class MemoryStore implements Store {
   /** In the order of their first segments. */
   private readonly traces = new Map<string, Trace>();
   private readonly totals = new Map<string, Rollup>();
-  private counters = emptyCounters();
+  /** The documents, in order of change. */
+  private readonly papers = new Map<
+    string,
+    StoredDocument<Collection> & Pick<DocumentChange, 'collection' | 'expiresMs'>
+  >();
+  private counted = emptyCounters();
   private bytes = 0;
   private cursor = 0;
 
-  async write({ segments, rollups, counters }: StoreWrite): Promise<void> {
+  async write({ segments, rollups, documents, counters }: StoreWrite): Promise<void> {
     for (const segment of segments) {
       const trace = this.traces.get(segment.traceId) ?? { segments: [], bytes: 0, changed: 0 };
       const bytes = segment.spans.reduce((sum, span) => sum + SPAN_BYTES + (span.payload?.length ?? 0), SPAN_BYTES);
@@ -43,7 +50,13 @@ export class MemoryStore implements Store {
       this.traces.set(segment.traceId, trace);
     }
     for (const rollup of rollups) this.addRollup(rollup);
-    for (const name of COUNTERS) this.counters[name] += counters[name];
+    for (const { collection, key, change, expiresMs } of documents) {
+      const id = JSON.stringify([collection, key]);
+      const value = change(structuredClone(this.papers.get(id)?.value));
+      this.papers.delete(id);
+      this.papers.set(id, { collection, key, value, expiresMs, revision: ++this.cursor });
+    }
+    for (const name of COUNTERS) this.counted[name] += counters[name];
   }
 
   async prune({ nowMs, tracesBeforeMs, rollupsBeforeMs, maxBytes }: Retention): Promise<Pruned> {
@@ -62,13 +75,15 @@ export class MemoryStore implements Store {
       if (expired || aged) this.totals.delete(key);
       if (aged && !expired) this.addRollup(aged);
     }
+    for (const [id, { expiresMs = nowMs }] of this.papers) if (expiresMs < nowMs) this.papers.delete(id);
     return { ...sizeOf(removed), done: true };
   }
 
   async clear(): Promise<void> {
     this.traces.clear();
     this.totals.clear();
-    this.counters = emptyCounters();
+    for (const paper of this.papers.values()) Object.assign(paper, { value: undefined, revision: ++this.cursor });
+    this.counted = emptyCounters();
     this.bytes = 0;
   }
 
@@ -94,22 +109,34 @@ export class MemoryStore implements Store {
     return { segments: this.traces.get(traceId)?.segments ?? [], damaged: 0 };
   }
 
-  async rollups(sinceMs: number, untilMs: number): Promise<Rollup[]> {
-    return [...this.totals.values()].filter(({ startMs, widthMs }) => {
-      return startMs + widthMs > sinceMs && startMs + widthMs <= untilMs;
+  async rollups(sinceMs: number, untilMs: number, names?: readonly string[]): Promise<Rollup[]> {
+    return [...this.totals.values()].filter(({ series, startMs, widthMs }) => {
+      return startMs + widthMs > sinceMs && startMs + widthMs <= untilMs && (names?.includes(series.name) ?? true);
     });
+  }
+
+  async documents<Name extends Collection>(collection: Name, afterRevision = 0): Promise<StoredDocument<Name>[]> {
+    const papers = [...this.papers.values()].filter(
+      (paper) => paper.collection === collection && paper.revision > afterRevision,
+    );
+    return structuredClone(
+      papers.map(({ key, value, revision }) => ({ key, value, revision })),
+    ) as StoredDocument<Name>[];
+  }
+
+  async counters(): Promise<Counters> {
+    return { ...this.counted };
   }
 
   async summary(): Promise<StoreSummary> {
     const starts = this.segments().map((segment) => segment.startedAt);
     starts.sort((a, b) => a - b);
-    const { bytes, counters } = this;
+    const { bytes } = this;
     return {
       ...sizeOf([...this.traces.values()]),
       bytes,
       oldestMs: starts[0],
       newestMs: starts.at(-1),
-      counters: { ...counters },
     };
   }
 

@@ -1,3 +1,4 @@
+import type { Collection, DocumentChange, StoredDocument } from '../model/documents.ts';
 import { LensError } from '../model/lens-error.ts';
 import type { Rollup } from '../model/rollup.ts';
 import type { Segment } from '../model/segment.ts';
@@ -15,7 +16,12 @@ export function emptyCounters(): Counters {
 export interface StoreWrite {
   segments: Segment[];
   rollups: Rollup[];
+  documents: DocumentChange[];
   counters: Counters;
+}
+
+export function emptyWrite(): StoreWrite {
+  return { segments: [], rollups: [], documents: [], counters: emptyCounters() };
 }
 
 /**
@@ -31,7 +37,7 @@ export interface TraceHints {
   /** ASCII letters and digits that its payloads or details contain, in any case. */
   word?: string | undefined;
   errors?: boolean | undefined;
-  anomalies?: boolean | undefined;
+  anomaly?: string | undefined;
 }
 
 export interface StoreSize {
@@ -43,7 +49,6 @@ export interface StoreSummary extends StoreSize {
   bytes: number;
   oldestMs: number | undefined;
   newestMs: number | undefined;
-  counters: Counters;
 }
 
 export interface Retention {
@@ -76,8 +81,12 @@ export interface Store {
   changedTraces(cursor: number | undefined): Promise<{ traceIds: string[]; cursor: number }>;
   /** In the order written. A segment that cannot be read is left out, and counted in `damaged`. */
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }>;
-  /** The rollups whose time ends after `sinceMs` and no later than `untilMs`. */
-  rollups(sinceMs: number, untilMs: number): Promise<Rollup[]>;
+  /** The rollups whose time ends after `sinceMs` and no later than `untilMs`; of these names only, if any are given. */
+  rollups(sinceMs: number, untilMs: number, names?: readonly string[]): Promise<Rollup[]>;
+  /** Those changed after that revision, removed ones included, in order of change. */
+  documents<Name extends Collection>(collection: Name, afterRevision?: number): Promise<StoredDocument<Name>[]>;
+  counters(): Promise<Counters>;
+  /** It counts, so it takes longer as the store grows. */
   summary(): Promise<StoreSummary>;
   /** What pruning the traces from before this time would remove. */
   sizeBefore(timeMs: number): Promise<StoreSize>;

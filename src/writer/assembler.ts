@@ -1,3 +1,4 @@
+import type { Finding } from '../model/anomaly.ts';
 import type { Segment, Source } from '../model/segment.ts';
 import { LATE_WINDOW_MS, MAX_SPANS_PER_TRACE, mergeRecords, type SpanRecord } from '../model/span.ts';
 import type { Counters } from '../store/store.ts';
@@ -64,11 +65,22 @@ export class Assembler {
 
   putBack(part: HeldPart, nowMs: number): void {
     part.seenAt = nowMs;
+    if (part.findings?.size) this.keep(part);
     if (part.open > 0) this.open.set(part.key, part);
     else {
       if (part.kept) this.seal(part);
-      if (!part.sampled) this.closed.set(part.key, part);
+      if (!part.sampled || part.hasLateDispatches || part.hadFindings) this.closed.set(part.key, part);
     }
+  }
+
+  /** The parts with spans still running. */
+  openParts(): Iterable<HeldPart> {
+    return this.open.values();
+  }
+
+  /** Takes back a finding, which may be in the store by now. */
+  withdraw(part: HeldPart, { key, seq }: Finding): void {
+    if (!part.findings?.delete(key)) this.segments.push(this.segmentOf(part, [], [{ key, seq }]));
   }
 
   /** Lets go of the oldest parts while too much is held. Call after each batch. */
@@ -94,7 +106,7 @@ export class Assembler {
     const slowSince = nowMs - this.slowMs - (all ? 0 : HOLD_MS);
     for (const part of this.open.values()) {
       const [oldest] = part.kept ? [] : (part.running?.values() ?? []);
-      if (oldest && part.startedAt + oldest.offsetMs < slowSince) this.keep(part);
+      if (part.findings?.size || (oldest && part.startedAt + oldest.offsetMs < slowSince)) this.keep(part);
       if (part.kept && (all || nowMs - part.pendingSince >= HOLD_MS)) this.seal(part);
     }
     for (const part of this.closed.values()) {
@@ -113,12 +125,18 @@ export class Assembler {
   }
 
   private seal(part: HeldPart): void {
-    const { traceId, partId, startedAt, origin, begun, pending } = part;
-    if (pending.length === 0 && begun === part.storedBegun) return;
-    const spans = part.revised ? mergeRecords(pending) : pending;
-    this.segments.push({ traceId, partId, startedAt, source: this.source, origin, begun, spans });
+    const { begun, pending } = part;
+    const findings = part.findings?.size ? [...part.findings.values()] : undefined;
+    if (pending.length === 0 && begun === part.storedBegun && !findings) return;
+    this.segments.push(this.segmentOf(part, part.revised ? mergeRecords(pending) : pending, findings));
     part.storedBegun = begun;
+    part.findings = undefined;
     this.release(part);
+  }
+
+  private segmentOf(part: HeldPart, spans: SpanRecord[], findings: Finding[] | undefined): Segment {
+    const { traceId, partId, startedAt, origin, begun } = part;
+    return { traceId, partId, startedAt, source: this.source, origin, begun, spans, findings };
   }
 
   private forget(part: HeldPart): void {

@@ -1,3 +1,5 @@
+import type { Sighting } from '../detectors/sighting.ts';
+import type { Finding } from '../model/anomaly.ts';
 import * as wire from '../model/batch.ts';
 import { partIdOf, traceIdOf } from '../model/ids.ts';
 import type { Origin } from '../model/segment.ts';
@@ -28,6 +30,14 @@ export class HeldPart {
   /** Its unfinished spans, by `seq`. */
   running: Map<number, SpanRecord> | undefined;
   seenAt = 0;
+  /** Findings that are not yet in a segment, by key. */
+  findings: Map<string, Finding> | undefined;
+  /** Its dispatches while they are too few to count, and then the detectors that count them. */
+  readonly sightings: Sighting[] = [];
+  counters: { see(sighting: Sighting): void; takeFindings(): Finding[] }[] | undefined;
+  /** More may follow, and then the counts so far are needed. */
+  hasLateDispatches = false;
+  hadFindings = false;
 
   constructor(fields: Float64Array, at: number, origin: Origin | undefined) {
     const seed = {
@@ -44,6 +54,16 @@ export class HeldPart {
     this.origin = origin;
     this.sampled = fields[at + wire.SAMPLED] === 1;
     this.kept = this.sampled;
+  }
+
+  note(finding: Finding): void {
+    this.findings = (this.findings ?? new Map()).set(finding.key, finding);
+    this.hadFindings = true;
+  }
+
+  /** The correlation id, if the part is known to be going to the store. */
+  get keptId(): string | undefined {
+    return this.kept || this.findings?.size ? this.correlationId : undefined;
   }
 
   get correlationId(): string {

@@ -24,6 +24,5 @@ export function inlineLink(store: Store, settings: WriterSettings, warn: Warn): 
     backlogBytes: () => backlog,
     flush: () => writer.flush(),
     close: () => writer.close(),
-    flushAtExit() {},
   };
 }

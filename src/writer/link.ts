@@ -6,7 +6,7 @@ export interface WriterLink extends BatchSink {
   flush(): Promise<void>;
   close(): Promise<void>;
   /** The same as `flush`, for when the event loop will not turn again. It blocks until `deadline` at the latest. */
-  flushAtExit(deadline: number): void;
+  flushAtExit?(deadline: number): void;
 }
 
 export type Warn = (message: string, cause?: unknown) => void;

@@ -1,12 +1,16 @@
+import { compileMute } from '../detectors/mute.ts';
 import * as wire from '../model/batch.ts';
-import { addRun } from '../model/rollup.ts';
+import { addRun, addUnfinishedRun } from '../model/rollup.ts';
 import type { Origin } from '../model/segment.ts';
 import { type Label, mergeDetails, SPAN_STATUSES, type SpanDetails, type SpanRecord } from '../model/span.ts';
 import { emptyCounters, type StoreWrite } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
 import { Assembler } from './assembler.ts';
 import { HeldPart } from './held-part.ts';
+import { Inspector } from './inspector.ts';
+import { Roster } from './roster.ts';
 import type { WriterSettings } from './settings.ts';
+import { ShapeBook } from './shape-book.ts';
 
 const MAX_LABELS = 10_000;
 /** Each write of a rollup reads and rewrites its row, so they go less often than traces. */
@@ -14,18 +18,29 @@ const ROLLUP_EVERY_MS = 1000;
 
 /** Turns batches into writes. It does no I/O and sets no timer. */
 export class Pipeline {
+  readonly shapes: ShapeBook;
   private readonly counters = emptyCounters();
   private readonly assembler: Assembler;
   private readonly aggregator: Aggregator;
+  private readonly inspector: Inspector;
+  private readonly roster: Roster;
   private readonly labels = new Map<string, Label>();
   private readonly clock: () => number;
   /** From `clock` to the app's time as of the latest batch, which under a backlog is well in the past. */
   private toAppTime = 0;
+  private latestSentAt = 0;
   private rollupsTakenAt = Number.NEGATIVE_INFINITY;
 
   constructor(settings: WriterSettings, clock: () => number) {
     this.assembler = new Assembler(settings.source, settings.slowMs, this.counters);
     this.aggregator = new Aggregator(settings.source);
+    const isMuted = compileMute(settings.mute);
+    this.inspector = new Inspector(settings, isMuted);
+    this.shapes = new ShapeBook(settings, isMuted, {
+      add: (part, finding) => part.note(finding),
+      withdraw: (part, finding) => this.assembler.withdraw(part, finding),
+    });
+    this.roster = new Roster(settings);
     this.clock = clock;
   }
 
@@ -37,8 +52,12 @@ export class Pipeline {
   accept(batch: wire.Batch): void {
     const { ints, times, sentAt } = batch;
     this.toAppTime = sentAt - this.clock();
+    this.latestSentAt = sentAt;
     this.counters.bufferFull += batch.dropped;
+    for (const registration of batch.registrations) this.roster.add(registration);
     const labels = batch.labels.map((label) => this.intern(label));
+    const labelAt = (at: number): Label | undefined =>
+      (ints[at] as number) < 0 ? undefined : labels[ints[at] as number];
     const parts = this.partsOf(batch);
     const details = detailsOf(batch);
     const text = Buffer.from(batch.text.buffer, batch.text.byteOffset, batch.text.length);
@@ -48,7 +67,6 @@ export class Pipeline {
       const flags = ints[at + wire.FLAGS] as number;
       const textEnd = ints[at + wire.TEXT_END] as number;
       const part = parts[ints[at + wire.PART] as number] as HeldPart;
-      const ended = (flags & wire.ENDED) !== 0;
       const status = SPAN_STATUSES[flags & wire.STATUS_MASK] ?? 'unfinished';
       const span: SpanRecord = {
         seq: ints[at + wire.SEQ] as number,
@@ -65,16 +83,16 @@ export class Pipeline {
       };
       textStart = textEnd;
       this.assembler.add(part, span, sentAt);
-      if (ended && status !== 'skipped') {
-        const causeIndex = ints[at + wire.CAUSE] as number;
-        const cause = causeIndex >= 0 && span.label.kind === 'dispatch' ? labels[causeIndex] : undefined;
-        addRun(
-          this.aggregator.totalsOf(span.label, cause, part.startedAt + span.offsetMs + (span.durationMs ?? 0)),
-          span,
-        );
+      if (span.label.kind === 'dispatch') {
+        const parent = labelAt(at + wire.PARENT_LABEL);
+        this.inspectDispatch(part, span, parent, ints[at + wire.LATE_SEQ] as number, (flags & wire.ARGUMENTS) !== 0);
       }
+      if ((flags & wire.ENDED) !== 0 && status !== 'skipped') this.countRun(part, span, labelAt(at + wire.CAUSE));
     }
-    for (const part of parts) this.assembler.putBack(part, sentAt);
+    for (const part of parts) {
+      this.inspector.conclude(part);
+      this.assembler.putBack(part, sentAt);
+    }
     this.assembler.relieve();
   }
 
@@ -89,12 +107,54 @@ export class Pipeline {
   /** What is ready to be stored. With `all`, that is everything so far. */
   drain(all: boolean): StoreWrite {
     const now = this.clock();
+    if (all) this.judgeRunning();
     const segments = this.assembler.takeSegments(now + this.toAppTime, all);
     const rollups = all || now - this.rollupsTakenAt >= ROLLUP_EVERY_MS ? this.aggregator.takeRollups() : [];
     if (rollups.length > 0) this.rollupsTakenAt = now;
     const counters = { ...this.counters };
     Object.assign(this.counters, emptyCounters());
-    return { segments, rollups, counters };
+    const documents = [
+      ...this.shapes.takeChanges(),
+      ...this.roster.takeChanges(now + this.toAppTime, rollups.length > 0),
+    ];
+    return { segments, rollups, counters, documents };
+  }
+
+  private inspectDispatch(
+    part: HeldPart,
+    span: SpanRecord,
+    parent: Label | undefined,
+    lateSeq: number,
+    isArguments: boolean,
+  ): void {
+    const { label, seq, parentSeq, offsetMs, payload, details } = span;
+    if (!span.revision)
+      this.inspector.dispatched(part, { event: label.name, seq, offsetMs, parent, parentSeq, lateSeq });
+    if (payload !== undefined) this.shapes.payload(part, span, payload, isArguments);
+    if (details?.violations) {
+      this.shapes.violations(part, span, details.violations);
+      details.violations = undefined;
+    }
+  }
+
+  private countRun(part: HeldPart, span: SpanRecord, cause: Label | undefined): void {
+    const ms = span.durationMs ?? 0;
+    const endedMs = part.startedAt + span.offsetMs + ms;
+    if (span.label.kind !== 'dispatch') this.inspector.timed(part, span, ms, false);
+    addRun(this.aggregator.totalsOf(span.label, cause, endedMs), span, endedMs, part.keptId);
+  }
+
+  /** A run that hangs is over its budget too. Only at a flush is it certain that no end is on its way. */
+  private judgeRunning(): void {
+    const nowMs = this.latestSentAt;
+    for (const part of this.assembler.openParts()) {
+      for (const span of part.running?.values() ?? []) {
+        if (span.label.kind === 'dispatch') continue;
+        const ms = nowMs - part.startedAt - span.offsetMs;
+        this.inspector.timed(part, span, ms, true);
+        addUnfinishedRun(this.aggregator.totalsOf(span.label, undefined, nowMs), ms, nowMs, part.keptId);
+      }
+    }
   }
 
   private partsOf({ parts: fields, origins }: wire.Batch): HeldPart[] {

@@ -100,12 +100,23 @@ export class Writer {
     clearTimeout(this.timer);
     this.timerDue = Number.POSITIVE_INFINITY;
     do {
+      if (this.queue.length > 0) await this.loadShapes(store);
       const bytes = this.decodeSome();
       await this.write(store, this.pipeline.drain(all && this.queue.length === 0));
       this.host.released(bytes);
       await this.prune(store);
     } while (this.queue.length > 0);
     this.commitIn(this.pruneIsDue ? RETRY_MS : this.pipeline.isHolding ? COMMIT_EVERY_MS : MINUTE_MS);
+  }
+
+  /** Other processes, and `schema --accept`, change them too. */
+  private async loadShapes(store: Store): Promise<void> {
+    const { shapes } = this.pipeline;
+    try {
+      shapes.load(await this.whenFree(() => store.documents('shapes', shapes.revision)));
+    } catch {
+      // The write that follows fails for the same reason, and reports it.
+    }
   }
 
   private decodeSome(): number {
@@ -123,10 +134,11 @@ export class Writer {
   }
 
   private async write(store: Store, write: StoreWrite): Promise<void> {
-    const { segments, rollups, counters } = write;
+    const { segments, rollups, documents, counters } = write;
     for (const name of COUNTERS) counters[name] += this.owed[name];
     this.owed = emptyCounters();
-    if (segments.length + rollups.length === 0 && COUNTERS.every((name) => counters[name] === 0)) return;
+    if (segments.length + rollups.length + documents.length === 0 && COUNTERS.every((name) => counters[name] === 0))
+      return;
     try {
       await this.whenFree(() => store.write(write));
     } catch (error) {

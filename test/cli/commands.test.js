@@ -181,4 +181,6 @@ it('the demo records, and prints a trace and commands that work', async () => {
   expect(commands.length).toBeGreaterThan(2);
   for (const args of commands)
     expect(await app.cli(args), args).toMatchObject({ stdout: expect.stringMatching(/\w/), stderr: '' });
+  const anomalies = (await app.json('traces')).flatMap((trace) => trace.anomalies);
+  expect(anomalies).toEqual(expect.arrayContaining(['storm', 'schema-drift', 'sla-breach']));
 });

@@ -54,17 +54,17 @@ describe.each([
 
   it('misses no trace that a hint fits', async () => {
     const store = open();
-    const details = { anomalies: [{ type: 'slow', message: '' }] };
-    const spans = [
-      record(0, { label: { kind: 'dispatch', name: 'user.left' }, status: 'error', payload: '"Needle"', details }),
-    ];
-    await write(store, { segments: [segment(1), segment(2, { spans, source: { ...SOURCE, service: 'api' } })] });
+    const findings = [{ key: 'k', seq: 0, anomaly: { type: 'slow', message: '' } }];
+    const spans = [record(0, { label: { kind: 'dispatch', name: 'user.left' }, status: 'error', payload: '"Needle"' })];
+    await write(store, {
+      segments: [segment(1), segment(2, { spans, findings, source: { ...SOURCE, service: 'api' } })],
+    });
     const hints = [
       { label: { kind: 'dispatch', pattern: 'user.*' } },
       { service: 'api' },
       { word: 'nEEd' },
       { errors: true },
-      { anomalies: true },
+      { anomaly: 'slow' },
     ];
     for (const hint of hints) expect(await found(store, hint)).toContain(2);
   });
@@ -93,7 +93,7 @@ describe.each([
     await write(store, { segments: [segment(1)], rollups: [rollup(SAVE, 0, [1, -2])], counters: { bufferFull: 2 } });
     await write(store, {
       segments: [segment(1, { spans: [record(1, { revision: true })] })],
-      rollups: [rollup(SAVE, 1, [9])],
+      rollups: [rollup(SAVE, 0, [9])],
       counters: { bufferFull: 3 },
     });
     expect(await store.rollups(0, FOR_EVER)).toEqual([rollup(SAVE, 0, [1, -2, 9])]);
@@ -101,8 +101,8 @@ describe.each([
       traces: 1,
       spans: 2,
       oldestMs: 1,
-      counters: { bufferFull: 5, sampledOut: 0 },
     });
+    expect(await store.counters()).toMatchObject({ bufferFull: 5, sampledOut: 0 });
   });
 
   it('puts each rollup in exactly one of two periods that meet', async () => {

@@ -103,7 +103,7 @@ it.each([
   '[[0]]',
   '[[0,0,0,1,0,0,0]]',
   '[[0,-1,0,1,1e300,0,0]]',
-  '[[0,-1,0,2,0,0,0,[],{"anomalies":7}]]',
+  '[[0,-1,0,2,0,0,0,[],{"entities":7}]]',
 ])('reads past a row damaged to %s', async (body) => {
   const path = await filled();
   using(path, (db) => {

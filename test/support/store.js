@@ -56,7 +56,13 @@ export function segment(number, fields = {}) {
 /** One minute's rollup of runs with these durations; a negative one failed. */
 export function rollup(series, timeMs, durations) {
   const totals = emptyTotals();
-  for (const ms of durations) addRun(totals, record(1, { durationMs: Math.abs(ms), status: ms < 0 ? 'error' : 'ok' }));
+  for (const ms of durations)
+    addRun(
+      totals,
+      record(1, { durationMs: Math.abs(ms), status: ms < 0 ? 'error' : 'ok' }),
+      timeMs,
+      `trace-${Math.abs(ms)}`,
+    );
   return {
     series: { kind: 'listener', source: SOURCE, ...series },
     startMs: bucketStart(timeMs, MINUTE_MS),
@@ -66,5 +72,11 @@ export function rollup(series, timeMs, durations) {
 }
 
 export function write(store, { counters, ...parts }) {
-  return store.write({ segments: [], rollups: [], counters: { ...emptyCounters(), ...counters }, ...parts });
+  return store.write({
+    segments: [],
+    rollups: [],
+    documents: [],
+    counters: { ...emptyCounters(), ...counters },
+    ...parts,
+  });
 }

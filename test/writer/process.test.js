@@ -33,11 +33,14 @@ describe('the end of the process', () => {
     expect(await app.json('traces')).toMatchObject([{ name: 'a', spanCount: 2, status: 'ok' }]);
   });
 
-  it("stores what the app's own exit listener emits", async () => {
-    const app = project();
-    await app.run(`${BUS} process.on('exit', () => bus.emit('goodbye'));`);
-    expect(await app.json('traces')).toMatchObject([{ name: 'goodbye' }]);
-  });
+  it.each(['', "bus.on('quit', () => process.exit()).emit('quit');"])(
+    "stores what the app's own exit listener emits %s",
+    async (end) => {
+      const app = project();
+      await app.run(`${BUS} process.on('exit', () => bus.emit('goodbye')); ${end}`);
+      expect(await app.json('traces --event goodbye')).toHaveLength(1);
+    },
+  );
 
   it('shows a listener that calls process.exit as unfinished', async () => {
     const app = project();
@@ -241,4 +244,22 @@ it('a disabled lens leaves the bus untouched, starts nothing and writes nothing'
   );
   expect(stdout).toBe('true 0\n');
   expect(existsSync(join(app.folder, '.event-lens'))).toBe(false);
+});
+
+it.each(['import', 'require'])("through %s, it leaves the app's globals and its zod as they are", async (how) => {
+  const app = project();
+  const { stdout } = await app.start([
+    app.write(
+      'app.cjs',
+      `(async () => {
+      const before = Object.keys(globalThis).join();
+      const { createLens } = await ${how}('event-lens');
+      const bus = createLens().wrap(new (require('node:events'))());
+      bus.on('a', () => Promise.resolve({})).emit('a');
+      try { (0, bus.on)('a', () => {}); } catch {}
+      console.log(Object.keys(globalThis).join() === before, globalThis.__zod_globalConfig);
+    })();`,
+    ),
+  ]).done;
+  expect(stdout).toBe('true undefined\n');
 });

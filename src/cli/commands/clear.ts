@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
+import { plural } from '../../model/figures.ts';
 import { LensError } from '../../model/lens-error.ts';
 import { show, withStore } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
-import { plural } from '../render/text.ts';
 
 export function clear(program: Command): void {
   program

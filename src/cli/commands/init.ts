@@ -21,12 +21,12 @@ export function init(program: Command): void {
     .option('--force', 'replace one that is there')
     .action((flags: { force?: true }, command: Command) => {
       const { config: path = CONFIG_FILE, store: chosen } = command.optsWithGlobals<CommonFlags>();
-      const { store, events, ignore, sampleRate, redact, slowMs, retentionDays } = configSchema.parse({
+      const { store, events, ignore, sampleRate, redact, sla, slowMs, retentionDays } = configSchema.parse({
         store: chosen || undefined,
       });
       const $schema = './node_modules/event-lens/dist/config.schema.json';
       const text = JSON.stringify(
-        { $schema, store, events, ignore, sampleRate, redact, slowMs, retentionDays },
+        { $schema, store, events, ignore, sampleRate, redact, sla, slowMs, retentionDays },
         null,
         2,
       );

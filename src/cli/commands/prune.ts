@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { DAY_MS } from '../../model/duration.ts';
+import { plural } from '../../model/figures.ts';
 import type { Store, StoreSize } from '../../store/store.ts';
 import { show, withStore } from '../command.ts';
 import { amount, jsonFlag } from '../flags.ts';
-import { plural } from '../render/text.ts';
 
 export function prune(program: Command): void {
   program

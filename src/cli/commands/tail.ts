@@ -1,6 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
 import type { Config } from '../../config/load.ts';
+import { isTrendAnomaly } from '../../model/anomaly.ts';
+import { LensError } from '../../model/lens-error.ts';
 import { followTraces } from '../../reports/search.ts';
 import { type Store, StoreMissingError } from '../../store/store.ts';
 import { configOf, openStore } from '../command.ts';
@@ -16,6 +18,8 @@ export function tail(program: Command): void {
     .action(async (flags: { json?: true }, command: Command) => {
       const config = configOf(command);
       const filter = filterOf(command);
+      if (isTrendAnomaly(filter.anomaly))
+        throw new LensError(`${filter.anomaly} shows over hours, not as traces come. Use "traces" or "health".`);
       let store = openIfThere(config);
       let cursor = store && filter.sinceMs === undefined ? (await store.changedTraces(undefined)).cursor : 0;
       say(`${store ? 'Watching' : 'Waiting for an app to create'} ${config.store}. Ctrl-C stops.`);

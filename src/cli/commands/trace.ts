@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { LensError, quote } from '../../model/lens-error.ts';
 import { lookUp } from '../../reports/lookup.ts';
+import { trendMarker } from '../../reports/trends.ts';
 import { CommandFailed, show, withStore } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
 import { renderTrace } from '../render/waterfall.ts';
@@ -28,6 +29,8 @@ export function trace(program: Command): void {
         if (result.outcome !== 'found') throw new CommandFailed(notFound(id, config.store));
 
         const { correlationId, traces } = result;
+        const mark = trendMarker(store, Date.now(), config);
+        for (const one of traces) await mark(one);
         show(command, { correlationId, spans: traces.flatMap(({ spans }) => spans) }, (_, screen) =>
           traces.flatMap((one, index) => {
             const options = { ...flags, root: config.root, legend: index === traces.length - 1 };

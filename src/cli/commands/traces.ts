@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { listTraces } from '../../reports/search.ts';
+import { withTrends } from '../../reports/trends.ts';
 import { show, withStore } from '../command.ts';
 import { addFilters, filterOf, jsonFlag, wholeNumber } from '../flags.ts';
 import { renderTraceList } from '../render/trace-list.ts';
@@ -10,8 +11,9 @@ export function traces(program: Command): void {
     .option('--limit <n>', 'how many to list', wholeNumber, 20)
     .addOption(jsonFlag())
     .action((flags: { limit: number; json?: true }, command: Command) =>
-      withStore(command, async (store) => {
-        const found = await listTraces(store, filterOf(command), flags.limit + 1);
+      withStore(command, async (store, config) => {
+        const filter = await withTrends(store, filterOf(command), Date.now(), config);
+        const found = filter ? await listTraces(store, filter, flags.limit + 1) : [];
         show(command, found.slice(0, flags.limit), renderTraceList);
         if (flags.json) return;
         if (found.length === 0) say('No trace matches.');

@@ -1,8 +1,8 @@
+import { plural } from '../../model/figures.ts';
 import { isJsonObject, type Json } from '../../model/json.ts';
 import { isLibraryFile, isNodeFile, isOwnFile, parseFrame, shortPath } from '../../model/place.ts';
 import type { Change, Span, SpanError } from '../../model/span.ts';
 import type { Color } from './table.ts';
-import { plural } from './text.ts';
 
 /** A line of plain text under a span. */
 export interface Note {

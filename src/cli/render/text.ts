@@ -1,4 +1,6 @@
 import stringWidth from 'string-width';
+import { printable } from '../../model/printable.ts';
+import type { Screen } from '../terminal.ts';
 
 const graphemes = new Intl.Segmenter();
 const ASCII = /^[ -~]*$/;
@@ -53,17 +55,19 @@ export function wrap(text: string, width: number): string[] {
   return [...lines, rest];
 }
 
+/** Any text as printable lines that fit the screen. */
+export function paragraph(text: string, { fits, width }: Screen, paint: (line: string) => string = String): string[] {
+  return (fits ? wrap(printable(text), width) : [printable(text)]).map((line) => paint(line));
+}
+
+/** Nothing if there are no lines. */
+export function titled(title: string, lines: string[], { colors }: Screen): string[] {
+  return lines.length > 0 ? [colors.bold(title), ...lines] : [];
+}
+
 /** Blocks of lines with an empty line between those that are not empty. */
 export function sections(...blocks: string[][]): string[] {
   return blocks.filter((block) => block.length > 0).flatMap((block, index) => (index > 0 ? ['', ...block] : block));
-}
-
-export function formatCount(count: number): string {
-  return count.toLocaleString('en-US');
-}
-
-export function plural(count: number, noun: string, nouns = `${noun}s`): string {
-  return `${formatCount(count)} ${count === 1 ? noun : nouns}`;
 }
 
 export function formatBytes(bytes: number): string {

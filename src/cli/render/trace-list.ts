@@ -1,9 +1,10 @@
 import { formatDuration } from '../../model/duration.ts';
+import { formatCount } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import type { TraceSummary } from '../../reports/trace.ts';
 import type { Screen } from '../terminal.ts';
 import { type Color, renderTable } from './table.ts';
-import { formatCount, formatTime, pad, truncate, widthOf } from './text.ts';
+import { formatTime, pad, truncate, widthOf } from './text.ts';
 
 /** Twelve digits of a trace id are its time; six more tell it from others of that millisecond. */
 const SHORT_ID = 18;
@@ -27,7 +28,7 @@ export function renderTraceList(summaries: TraceSummary[], screen: Screen): stri
       { title: 'NAME', text: (row) => row.name, shrinks: true, color: () => 'cyan' },
       { title: 'TIME', text: durationOf, align: 'right', dropRank: 4 },
       { title: 'SPANS', text: (row) => formatCount(row.spanCount), align: 'right', dropRank: 1 },
-      { title: 'STATUS', text: verdictOf, shrinks: true, color: colorOf },
+      { title: 'STATUS', text: verdictOf, wraps: true, color: colorOf },
     ],
     screen,
   );

@@ -1,4 +1,5 @@
 import { formatDuration } from '../../model/duration.ts';
+import { formatCount, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import type { Span } from '../../model/span.ts';
 import { type OutlineRow, outline } from '../../reports/outline.ts';
@@ -8,7 +9,7 @@ import type { Screen } from '../terminal.ts';
 import { Axis, BLOCKING, UNFINISHED, WAITING } from './bars.ts';
 import { errorNotes, type Note, type NoteOptions, spanNotes } from './span-notes.ts';
 import type { Color } from './table.ts';
-import { formatCount, formatTime, pad, plural, truncate, widthOf, wrap } from './text.ts';
+import { formatTime, pad, truncate, widthOf, wrap } from './text.ts';
 
 export interface WaterfallOptions extends NoteOptions {
   all?: boolean | undefined;

@@ -24,7 +24,7 @@ export const MIGRATIONS: readonly Migration[] = [
         begun INTEGER NOT NULL,
         span_count INTEGER NOT NULL,
         has_errors INTEGER NOT NULL,
-        has_anomalies INTEGER NOT NULL,
+        findings TEXT,
         correlation_id TEXT,
         origin TEXT,
         body TEXT NOT NULL
@@ -37,7 +37,7 @@ export const MIGRATIONS: readonly Migration[] = [
       CREATE INDEX segments_by_names ON segments (set_id, started_us);
       CREATE INDEX segments_by_correlation ON segments (correlation_id, started_us) WHERE correlation_id IS NOT NULL;
       CREATE INDEX segments_with_errors ON segments (started_us) WHERE has_errors;
-      CREATE INDEX segments_with_anomalies ON segments (started_us) WHERE has_anomalies;
+      CREATE INDEX segments_with_anomalies ON segments (started_us) WHERE findings IS NOT NULL;
 
       CREATE TABLE series (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE);
       CREATE TABLE rollups (
@@ -47,6 +47,18 @@ export const MIGRATIONS: readonly Migration[] = [
         totals TEXT NOT NULL,
         UNIQUE (width_ms, start_ms, series_id)
       );
+
+      CREATE TABLE documents (
+        collection TEXT NOT NULL,
+        key TEXT NOT NULL,
+        value TEXT,
+        expires_ms INTEGER,
+        revision INTEGER NOT NULL,
+        UNIQUE (collection, key)
+      );
+      -- What other processes have changed, which a writer asks before each commit.
+      CREATE INDEX documents_by_revision ON documents (collection, revision);
+      CREATE INDEX documents_by_expiry ON documents (expires_ms) WHERE expires_ms IS NOT NULL;
 
       CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
 

@@ -29,6 +29,7 @@ export class Pruner {
     const step =
       this.expireTraces(retention) ??
       this.expireRollups(retention) ??
+      this.expireDocuments(retention) ??
       this.ageRollups(retention) ??
       this.shrink(retention);
     if (step) {
@@ -56,6 +57,12 @@ export class Pruner {
       .map((width) => ({ width, before: rollupsBeforeMs }))
       .find((candidate) => this.exists(expired, candidate));
     return values && (() => this.removeRollups(expired, values));
+  }
+
+  private expireDocuments({ nowMs }: Retention): Step | undefined {
+    const expired = `SELECT rowid FROM documents WHERE expires_ms < ? LIMIT ${STEP_ROWS}`;
+    if (!this.exists(expired, nowMs)) return undefined;
+    return () => void this.connection.run(`DELETE FROM documents WHERE rowid IN (${expired})`, nowMs);
   }
 
   private ageRollups({ nowMs }: Retention): Step | undefined {

@@ -19,9 +19,14 @@ export function addRollups(connection: Connection, rollups: readonly Rollup[]): 
   }
 }
 
-export function readRollups(connection: Connection, sinceMs: number, untilMs: number): Rollup[] {
+export function readRollups(
+  connection: Connection,
+  sinceMs: number,
+  untilMs: number,
+  names?: readonly string[],
+): Rollup[] {
   return [DAY_MS, HOUR_MS, MINUTE_MS].flatMap((widthMs) => {
-    return selectRollups(connection, widthMs, sinceMs - widthMs, untilMs - widthMs, -1).flatMap(
+    return selectRollups(connection, widthMs, sinceMs - widthMs, untilMs - widthMs, -1, names).flatMap(
       ({ rollup }) => rollup ?? [],
     );
   });
@@ -34,14 +39,14 @@ export function selectRollups(
   afterMs: number,
   lastMs: number,
   limit: number,
+  names?: readonly string[],
 ): { id: number; rollup: Rollup | undefined }[] {
   const rows = connection.rows<{ id: number; start_ms: number; key: string; totals: string }>(
     `SELECT rollups.rowid AS id, start_ms, key, totals FROM rollups LEFT JOIN series ON series.id = series_id
-     WHERE width_ms = ? AND start_ms > ? AND start_ms <= ? LIMIT ?`,
-    widthMs,
-    afterMs,
-    lastMs,
-    limit,
+     WHERE width_ms = @widthMs AND start_ms > @afterMs AND start_ms <= @lastMs AND (@names IS NULL OR +series_id IN (
+       SELECT id FROM series WHERE iif(json_valid(key), key ->> 'name', NULL) IN (SELECT value FROM json_each(@names))))
+     LIMIT @limit`,
+    { widthMs, afterMs, lastMs, limit, names: names ? JSON.stringify(names) : null },
   );
   const known = new Map<string, Series | undefined>();
   return rows.map(({ id, start_ms: startMs, key, totals: text }) => {

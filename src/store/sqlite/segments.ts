@@ -1,6 +1,6 @@
 import { compilePattern } from '../../model/pattern.ts';
 import { newSpanCount, type Origin, type Segment } from '../../model/segment.ts';
-import { decodeSpans, encodeNameSet, encodeSpans, type NameSet } from '../encoding.ts';
+import { decodeFindings, decodeSpans, encodeNameSet, encodeSpans, type NameSet } from '../encoding.ts';
 import type { TraceHints } from '../store.ts';
 import type { Connection } from './connection.ts';
 
@@ -10,6 +10,7 @@ interface SegmentRow {
   begun: number;
   correlation_id: string | null;
   origin: string | null;
+  findings: string | null;
   body: string;
   names: string;
 }
@@ -25,12 +26,12 @@ const HEX_ID = 'lower(hex(trace_id))';
 
 export function insertSegments(connection: Connection, segments: readonly Segment[]): void {
   const insert = connection.statement(`
-    INSERT INTO segments (trace_id, part_id, started_us, set_id, begun, span_count, has_errors, has_anomalies,
+    INSERT INTO segments (trace_id, part_id, started_us, set_id, begun, span_count, has_errors, findings,
       correlation_id, origin, body)
     VALUES (unhex(?), unhex(?), ?, ?, ?, ?, ?, ?, ?, ?, ?)`);
   // Remembered for this transaction only: another process may prune a set at any other time.
   const sets: SetNode = { next: new Map() };
-  for (const { traceId, partId, startedAt, source, origin, begun, spans } of segments) {
+  for (const { traceId, partId, startedAt, source, origin, begun, spans, findings } of segments) {
     const { labels, body } = encodeSpans(spans);
     const set = labels.reduce(follow, follow(sets, source));
     set.id ??= connection.intern('name_sets', 'names', encodeNameSet({ source, labels }));
@@ -42,7 +43,7 @@ export function insertSegments(connection: Connection, segments: readonly Segmen
       begun,
       newSpanCount(spans),
       spans.some((span) => span.status === 'error') ? 1 : 0,
-      spans.some((span) => span.details?.anomalies) ? 1 : 0,
+      findings ? JSON.stringify(findings) : null,
       origin?.correlationId ?? null,
       origin?.parent || origin?.link ? JSON.stringify({ parent: origin.parent, link: origin.link }) : null,
       body,
@@ -61,7 +62,7 @@ function follow(node: SetNode, key: object): SetNode {
 
 export function readSegments(connection: Connection, traceId: string): { segments: Segment[]; damaged: number } {
   const rows = connection.rows<SegmentRow>(
-    `SELECT lower(hex(part_id)) AS partId, started_us, begun, correlation_id, origin, body, names
+    `SELECT lower(hex(part_id)) AS partId, started_us, begun, correlation_id, origin, findings, body, names
      FROM segments LEFT JOIN name_sets ON name_sets.id = set_id WHERE trace_id = unhex(?) ORDER BY segments.id`,
     traceId,
   );
@@ -73,6 +74,7 @@ export function readSegments(connection: Connection, traceId: string): { segment
       const startedAt = row.started_us / 1000;
       if (Number.isNaN(new Date(startedAt).getTime())) return [];
       const spans = decodeSpans(row.body, labels);
+      const findings = row.findings === null ? undefined : decodeFindings(row.findings);
       const { partId, begun } = row;
       return [
         {
@@ -83,6 +85,7 @@ export function readSegments(connection: Connection, traceId: string): { segment
           origin: Object.keys(origin).length > 0 ? origin : undefined,
           begun,
           spans,
+          findings,
         },
       ];
     } catch {
@@ -96,7 +99,7 @@ export function readSegments(connection: Connection, traceId: string): { segment
 export function* searchSegments(connection: Connection, hints: TraceHints): Iterable<string> {
   const conditions = ['started_us >= @since', 'started_us <= @until', '(started_us < @until OR id < @id)'];
   if (hints.errors) conditions.push('has_errors');
-  if (hints.anomalies) conditions.push('has_anomalies');
+  if (hints.anomaly) conditions.push(`findings IS NOT NULL AND instr(findings, '"type":"' || @anomaly)`);
   if (hints.word) conditions.push(`body LIKE '%' || @word || '%'`);
   const sets = hints.label || hints.service !== undefined ? JSON.stringify(matchingSets(connection, hints)) : null;
   if (sets) conditions.push('set_id IN (SELECT value FROM json_each(@sets))');
@@ -108,7 +111,7 @@ export function* searchSegments(connection: Connection, hints: TraceHints): Iter
   let until = Math.round(Math.min(Number.MAX_SAFE_INTEGER, (hints.untilMs ?? Number.POSITIVE_INFINITY) * 1000));
   let id = Number.MAX_SAFE_INTEGER;
   for (let full = true; full; ) {
-    const values = { since, until, id, sets, word: hints.word ?? null };
+    const values = { since, until, id, sets, word: hints.word ?? null, anomaly: hints.anomaly ?? null };
     const rows = connection.rows<{ id: number; started_us: number; traceId: string }>(sql, values);
     for (const row of rows) {
       [until, id] = [row.started_us, row.id];

@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import type { Collection, StoredDocument } from '../../model/documents.ts';
 import type { Rollup } from '../../model/rollup.ts';
 import type { Segment } from '../../model/segment.ts';
 import {
@@ -14,6 +15,7 @@ import {
   type TraceHints,
 } from '../store.ts';
 import { Connection } from './connection.ts';
+import { changeDocuments, clearDocuments, readDocuments } from './documents.ts';
 import { MIGRATIONS } from './migrations.ts';
 import { explain, formatOf, type OpenOptions, openDatabase } from './open.ts';
 import { Pruner } from './pruner.ts';
@@ -38,11 +40,12 @@ export class SqliteStore implements Store {
     this.file = this.open();
   }
 
-  async write({ segments: added, rollups, counters }: StoreWrite): Promise<void> {
+  async write({ segments: added, rollups, documents, counters }: StoreWrite): Promise<void> {
     this.followPath();
     return this.change((connection) => {
       segments.insertSegments(connection, added);
       addRollups(connection, rollups);
+      changeDocuments(connection, documents);
       for (const name of COUNTERS) {
         if (counters[name] === 0) continue;
         connection.run(
@@ -62,8 +65,10 @@ export class SqliteStore implements Store {
   }
 
   async clear(): Promise<void> {
-    await this.change(({ db }) => {
-      for (const table of ['segments', 'name_sets', 'rollups', 'series', 'counters']) db.exec(`DELETE FROM ${table}`);
+    await this.change((connection) => {
+      clearDocuments(connection);
+      for (const table of ['segments', 'name_sets', 'rollups', 'series', 'counters'])
+        connection.run(`DELETE FROM ${table}`);
     });
     await this.use(({ db }) => {
       db.pragma('incremental_vacuum');
@@ -96,22 +101,30 @@ export class SqliteStore implements Store {
     return this.use((connection) => segments.readSegments(connection, traceId));
   }
 
-  rollups(sinceMs: number, untilMs: number): Promise<Rollup[]> {
-    return this.use((connection) => readRollups(connection, sinceMs, untilMs));
+  rollups(sinceMs: number, untilMs: number, names?: readonly string[]): Promise<Rollup[]> {
+    return this.use((connection) => readRollups(connection, sinceMs, untilMs, names));
+  }
+
+  documents<Name extends Collection>(collection: Name, afterRevision = 0): Promise<StoredDocument<Name>[]> {
+    return this.use((connection) => readDocuments(connection, collection, afterRevision));
+  }
+
+  counters(): Promise<Counters> {
+    return this.use((connection) => {
+      const rows = connection.rows<{ name: string; value: number }>('SELECT name, value FROM counters');
+      return { ...emptyCounters(), ...Object.fromEntries(rows.map(({ name, value }) => [name, value])) };
+    });
   }
 
   summary(): Promise<StoreSummary> {
     return this.use((connection) => {
       const timeOf = (end: string): number | undefined =>
         connection.column<number | null>(`SELECT ${end}(started_us) / 1000.0 FROM segments`)[0] ?? undefined;
-      const counters = emptyCounters();
-      const stored = connection.rows<{ name: keyof Counters; value: number }>('SELECT name, value FROM counters');
-      for (const { name, value } of stored) counters[name] = value;
       const bytes = ['', '-wal'].reduce(
         (sum, end) => sum + (statSync(this.path + end, { throwIfNoEntry: false })?.size ?? 0),
         0,
       );
-      return { ...sizeOf(connection, ''), bytes, oldestMs: timeOf('min'), newestMs: timeOf('max'), counters };
+      return { ...sizeOf(connection, ''), bytes, oldestMs: timeOf('min'), newestMs: timeOf('max') };
     });
   }
 

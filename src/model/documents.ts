@@ -1,0 +1,39 @@
+import type { EventShape } from './shape.ts';
+
+/** A listener that the app has added to a bus. `event` may be a pattern. */
+export interface Registration {
+  name: string;
+  event: string;
+  /** `file:line`, where it could be found. */
+  place?: string | undefined;
+}
+
+/** The small things that a store keeps besides traces and rollups: for each collection, its key and its value. */
+export interface Documents {
+  shapes: { key: [service: string, bus: string, event: string]; value: EventShape };
+  listeners: {
+    key: [service: string, event: string, name: string];
+    value: { place?: string | undefined; seenMs: number };
+  };
+  budgets: { key: [service: string, pattern: string]; value: { ms: number; seenMs: number } };
+}
+
+export type Collection = keyof Documents;
+
+export interface StoredDocument<Name extends Collection> {
+  key: Documents[Name]['key'];
+  /** Undefined once it has been removed. */
+  value: Documents[Name]['value'] | undefined;
+  /** Grows with each change to the collection. */
+  revision: number;
+}
+
+/** Applied to the stored value inside the write, so that processes do not undo each other's changes. */
+export interface DocumentChange<Name extends Collection = Collection> {
+  collection: Name;
+  key: Documents[Name]['key'];
+  /** It may change its argument, and may be called again if the write is tried again. Undefined removes the document. */
+  change(stored: Documents[Name]['value'] | undefined): Documents[Name]['value'] | undefined;
+  /** Pruning may forget it after this time. */
+  expiresMs?: number;
+}

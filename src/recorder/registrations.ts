@@ -1,0 +1,47 @@
+import { setTimeout } from '../model/clock.ts';
+import type { Registration } from '../model/documents.ts';
+import { hasId } from '../model/pattern.ts';
+import { callSiteOf } from './call-site.ts';
+import { definitionSiteOf } from './definition-site.ts';
+import type { LiveLabel } from './live-span.ts';
+import { type Names, ownFunction } from './names.ts';
+import type { AppFunction } from './recorder.ts';
+
+const MAX_REGISTRATIONS = 2000;
+const LOCATE_AFTER_MS = 10_000;
+
+/** Tells the writer, once for each name and event, that a listener exists; `audit` finds those that never run. */
+export class Registrations {
+  private readonly names: Names;
+  private readonly send: (registration: Registration) => void;
+  private readonly known = new Set<string>();
+  /** Listeners from before `wrap`. Finding their place is slow, so it is left until they have not run for a while. */
+  private unplaced: { label: LiveLabel; listener: WeakRef<object> }[] = [];
+
+  constructor(names: Names, send: (registration: Registration) => void) {
+    this.names = names;
+    this.send = send;
+  }
+
+  add(label: LiveLabel, listener: object, registrar: AppFunction | undefined): void {
+    if (label.isRegistered || this.known.size >= MAX_REGISTRATIONS) return;
+    label.isRegistered = true;
+    const { name, event = '' } = label.label;
+    const key = `${event}\0${name}`;
+    if (this.known.has(key) || hasId(event)) return;
+    this.known.add(key);
+    const site = registrar && callSiteOf(registrar);
+    this.send({ name, event, place: site && this.names.place(site) });
+    if (!site && this.unplaced.push({ label, listener: new WeakRef(ownFunction(listener)) }) === 1) {
+      setTimeout(() => this.locate(), LOCATE_AFTER_MS).unref();
+    }
+  }
+
+  locate(): void {
+    for (const { label, listener } of this.unplaced.splice(0)) {
+      const fn = label.batch === 0 ? listener.deref() : undefined;
+      const site = typeof fn === 'function' ? definitionSiteOf(fn) : undefined;
+      if (site) this.send({ name: label.label.name, event: label.label.event ?? '', place: this.names.place(site) });
+    }
+  }
+}

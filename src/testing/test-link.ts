@@ -1,0 +1,64 @@
+import { type Batch, releaseBatch } from '../model/batch.ts';
+import { now } from '../model/clock.ts';
+import type { Segment } from '../model/segment.ts';
+import { mergeRecords } from '../model/span.ts';
+import { assembleTrace, type Trace } from '../reports/trace.ts';
+import type { WriterLink } from '../writer/link.ts';
+import { Pipeline } from '../writer/pipeline.ts';
+import type { WriterSettings } from '../writer/settings.ts';
+
+/** The writer's pipeline without its store or timers, so that an assertion can read the result at once. */
+export class TestLink implements WriterLink {
+  private readonly settings: WriterSettings;
+  private pipeline: Pipeline;
+  /** By the id of their part. */
+  private readonly segments = new Map<string, Segment[]>();
+
+  constructor(settings: WriterSettings) {
+    this.settings = settings;
+    this.pipeline = new Pipeline(settings, now);
+  }
+
+  send(batch: Batch): void {
+    this.pipeline.accept(batch);
+    releaseBatch(batch);
+  }
+
+  backlogBytes(): number {
+    return 0;
+  }
+
+  async flush(): Promise<void> {}
+
+  async close(): Promise<void> {}
+
+  /** The traces that these parts make up, or all of them; oldest first. */
+  traces(partIds: Iterable<string> | undefined): Trace[] {
+    for (const segment of this.pipeline.drain(true).segments) {
+      if (!this.segments.get(segment.partId)?.push(segment)) this.segments.set(segment.partId, [segment]);
+    }
+    const byTrace = new Map<string, Segment[]>();
+    for (const partId of partIds ?? this.segments.keys()) {
+      const part = joined(this.segments.get(partId) ?? []);
+      if (part && !byTrace.get(part.traceId)?.push(part)) byTrace.set(part.traceId, [part]);
+    }
+    const startOf = ([first]: Segment[]): number => first?.startedAt ?? 0;
+    return [...byTrace.values()].sort((a, b) => startOf(a) - startOf(b)).flatMap((parts) => assembleTrace(parts) ?? []);
+  }
+
+  /** Forgets all that was recorded and learned. */
+  reset(): void {
+    this.pipeline = new Pipeline(this.settings, now);
+    this.segments.clear();
+  }
+}
+
+/** A part as one segment. A span that is known only by a revision began before a reset, and is left out. */
+function joined(segments: readonly Segment[]): Segment | undefined {
+  const [first] = segments;
+  const spans = mergeRecords(segments.flatMap((segment) => segment.spans)).filter(({ revision }) => !revision);
+  if (!first || !spans[0]) return undefined;
+  const kept = new Set(spans.map(({ seq }) => seq));
+  const findings = segments.flatMap((segment) => segment.findings ?? []).filter(({ seq }) => kept.has(seq));
+  return { ...first, spans, findings, begun: Math.max(...segments.map(({ begun }) => begun)) - spans[0].seq };
+}

@@ -1,0 +1,69 @@
+import { NPlusOneDetector } from '../detectors/n-plus-one.ts';
+import type { Sighting } from '../detectors/sighting.ts';
+import { type Budget, Budgets, slaBreach, slow } from '../detectors/sla.ts';
+import { StormDetector } from '../detectors/storm.ts';
+import type { Anomaly, Finding } from '../model/anomaly.ts';
+import { type Label, MAX_SPANS_PER_TRACE, type SpanRecord } from '../model/span.ts';
+import type { HeldPart } from './held-part.ts';
+import type { WriterSettings } from './settings.ts';
+
+/** Shows spans to the detectors that judge by count and by time, and puts what they find on the part. */
+export class Inspector {
+  private readonly settings: WriterSettings;
+  private readonly isMuted: (anomaly: Anomaly) => boolean;
+  private readonly budgets: Budgets;
+  private readonly budgetOf = new WeakMap<Label, Budget | null>();
+  /** With fewer dispatches than this, as most traces have, no counter can fire and none is made. */
+  private readonly fewest: number;
+
+  constructor(settings: WriterSettings, isMuted: (anomaly: Anomaly) => boolean) {
+    this.settings = settings;
+    this.isMuted = isMuted;
+    this.budgets = new Budgets(settings.sla);
+    this.fewest = Math.min(settings.stormThreshold + 1, settings.nPlusOneThreshold);
+  }
+
+  dispatched(part: HeldPart, sighting: Sighting): void {
+    if (sighting.lateSeq > 0) part.hasLateDispatches = true;
+    if (part.counters) for (const counter of part.counters) counter.see(sighting);
+    else if (part.sightings.push(sighting) >= this.fewest) {
+      part.counters = [
+        new StormDetector(this.settings.stormThreshold),
+        new NPlusOneDetector(this.settings.nPlusOneThreshold),
+      ];
+      for (const earlier of part.sightings.splice(0)) this.dispatched(part, earlier);
+    }
+  }
+
+  /** Judges a run that has ended, or one that is still running after `ms`. */
+  timed(part: HeldPart, { label, seq }: SpanRecord, ms: number, isRunning: boolean): void {
+    let budget = this.budgets.all.length === 0 ? null : this.budgetOf.get(label);
+    if (budget === undefined) {
+      budget = this.budgets.of(label) ?? null;
+      this.budgetOf.set(label, budget);
+    }
+    const anomaly = budget
+      ? slaBreach(label, ms, budget, isRunning)
+      : isRunning
+        ? undefined
+        : slow(label, ms, this.settings.slowMs);
+    if (!anomaly) return;
+    // A run that is not kept leaves its finding on the root.
+    this.add(
+      part,
+      seq < MAX_SPANS_PER_TRACE
+        ? { key: `time ${seq}`, seq, anomaly }
+        : { key: `time ${anomaly.type}`, seq: 0, anomaly },
+    );
+  }
+
+  /** Call once a batch has said all that it has to say about a part. */
+  conclude(part: HeldPart): void {
+    if (part.counters)
+      for (const counter of part.counters) for (const finding of counter.takeFindings()) this.add(part, finding);
+  }
+
+  private add(part: HeldPart, finding: Finding): void {
+    if (finding.anomaly && !this.isMuted(finding.anomaly)) part.note(finding);
+  }
+}
