@@ -21,6 +21,8 @@ bus.emit('${event}', { password: 'hunter2' });
 const IMPORTS = "import { EventEmitter } from 'node:events';\nimport { createLens } from 'event-lens';";
 const REQUIRES = "const { EventEmitter } = require('node:events');\nconst { createLens } = require('event-lens');";
 const TYPES = `${IMPORTS}
+import { createTestLens } from 'event-lens/testing';
+createTestLens().assertEventChain('a', [function first() {}, 'second', { third: { b: ['fourth'] } }]);
 const lens = createLens({ slowMs: '1s' });
 const bus = lens.wrap(new EventEmitter<{ placed: [number] }>());
 export const answer: Promise<number> = lens.step('answer', async () => 42);

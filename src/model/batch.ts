@@ -23,8 +23,9 @@ export interface Batch {
   origins: [part: number, json: string][];
   /** Listeners that have been added since the last batch. */
   registrations: Registration[];
-  /** When it left, in milliseconds since the epoch. */
+  /** When it left: on the app's monotonic clock, and in milliseconds since the epoch. */
   sentAt: number;
+  sentAtEpoch: number;
   /** Spans that found the buffer full since the last batch. */
   dropped: number;
   /** What this batch counts against the buffer's limit. */
@@ -77,7 +78,9 @@ export const RANDOM = 2;
 export const SAMPLED = 6;
 export const BEGUN = 7;
 export const OPEN = 8;
-export const PART_FIELDS = 9;
+/** `STARTED_AT` on the monotonic clock, which a sleeping laptop does not move. */
+export const START = 9;
+export const PART_FIELDS = 10;
 
 /** Where batches go. The recorder knows no more of the writer than this. */
 export interface BatchSink {

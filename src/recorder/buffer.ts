@@ -194,6 +194,7 @@ export class BatchBuffer {
       const at = index * wire.PART_FIELDS;
       parts[at + wire.KEY] = part.key;
       parts[at + wire.STARTED_AT] = part.startedAt;
+      parts[at + wire.START] = part.start;
       parts[at + wire.RANDOM] = part.random0;
       parts[at + wire.RANDOM + 1] = part.random1;
       parts[at + wire.RANDOM + 2] = part.random2;
@@ -218,7 +219,8 @@ export class BatchBuffer {
       notes: this.notes,
       origins,
       registrations: this.registrations,
-      sentAt: toEpochMs(now()),
+      sentAt: now(),
+      sentAtEpoch: toEpochMs(now()),
       dropped: this.dropped,
       bytes,
     };

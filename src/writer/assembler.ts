@@ -106,7 +106,7 @@ export class Assembler {
     const slowSince = nowMs - this.slowMs - (all ? 0 : HOLD_MS);
     for (const part of this.open.values()) {
       const [oldest] = part.kept ? [] : (part.running?.values() ?? []);
-      if (part.findings?.size || (oldest && part.startedAt + oldest.offsetMs < slowSince)) this.keep(part);
+      if (part.findings?.size || (oldest && part.start + oldest.offsetMs < slowSince)) this.keep(part);
       if (part.kept && (all || nowMs - part.pendingSince >= HOLD_MS)) this.seal(part);
     }
     for (const part of this.closed.values()) {

@@ -11,6 +11,8 @@ export class HeldPart {
   readonly traceId: string;
   readonly partId: string;
   readonly startedAt: number;
+  /** On the app's monotonic clock, as the other times here are. */
+  readonly start: number;
   readonly origin: Origin | undefined;
   readonly sampled: boolean;
   /** Sampled, or worth keeping regardless. */
@@ -51,6 +53,7 @@ export class HeldPart {
     this.traceId = origin?.parent?.traceId ?? traceIdOf(seed);
     this.partId = partIdOf(seed);
     this.startedAt = seed.startedAt;
+    this.start = fields[at + wire.START] as number;
     this.origin = origin;
     this.sampled = fields[at + wire.SAMPLED] === 1;
     this.kept = this.sampled;

@@ -29,6 +29,7 @@ export class Pipeline {
   /** From `clock` to the app's time as of the latest batch, which under a backlog is well in the past. */
   private toAppTime = 0;
   private latestSentAt = 0;
+  private toEpoch = 0;
   private rollupsTakenAt = Number.NEGATIVE_INFINITY;
 
   constructor(settings: WriterSettings, clock: () => number) {
@@ -53,6 +54,7 @@ export class Pipeline {
     const { ints, times, sentAt } = batch;
     this.toAppTime = sentAt - this.clock();
     this.latestSentAt = sentAt;
+    this.toEpoch = batch.sentAtEpoch - sentAt;
     this.counters.bufferFull += batch.dropped;
     for (const registration of batch.registrations) this.roster.add(registration);
     const labels = batch.labels.map((label) => this.intern(label));
@@ -115,7 +117,7 @@ export class Pipeline {
     Object.assign(this.counters, emptyCounters());
     const documents = [
       ...this.shapes.takeChanges(),
-      ...this.roster.takeChanges(now + this.toAppTime, rollups.length > 0),
+      ...this.roster.takeChanges(now + this.toAppTime + this.toEpoch, rollups.length > 0),
     ];
     return { segments, rollups, counters, documents };
   }
@@ -146,11 +148,11 @@ export class Pipeline {
 
   /** A run that hangs is over its budget too. Only at a flush is it certain that no end is on its way. */
   private judgeRunning(): void {
-    const nowMs = this.latestSentAt;
+    const nowMs = this.latestSentAt + this.toEpoch;
     for (const part of this.assembler.openParts()) {
       for (const span of part.running?.values() ?? []) {
         if (span.label.kind === 'dispatch') continue;
-        const ms = nowMs - part.startedAt - span.offsetMs;
+        const ms = this.latestSentAt - part.start - span.offsetMs;
         this.inspector.timed(part, span, ms, true);
         addUnfinishedRun(this.aggregator.totalsOf(span.label, undefined, nowMs), ms, nowMs, part.keptId);
       }

@@ -85,6 +85,12 @@ it('reads lists, numbers and durations from variables', () => {
 it.each([
   [{ file: '{ "sampelRate": 1 }' }, 'event-lens.config.json: unknown key "sampelRate"; did you mean "sampleRate"?'],
   [{ options: { redact: { key: [] } } }, 'createLens: unknown key "key" in redact; did you mean "keys"?'],
+  [
+    { file: '{ "sla": { "sendEmail": "fast" } }' },
+    'sla.sendEmail is "fast"; expected milliseconds or a duration such as "1.5s"',
+  ],
+  [{ options: { mute: { strom: 'a' } } }, 'unknown key "strom" in mute; did you mean "storm"?'],
+  [{ options: { schemas: { a: {} } } }, 'schemas.a is an object; expected a zod schema'],
   [{ options: { sampleRate: 2 } }, 'sampleRate is 2; expected a number from 0 to 1'],
   [{ file: '{ "slowMs": "fast" }' }, 'slowMs is "fast"; expected milliseconds or a duration such as "1.5s"'],
   [{ file: '{ "events": ["a", 3] }' }, 'events[1] is 3; expected a name or pattern'],

@@ -105,6 +105,30 @@ describe.each([
     expect(await store.counters()).toMatchObject({ bufferFull: 5, sampledOut: 0 });
   });
 
+  it('reads the rollups of some names only', async () => {
+    const store = open();
+    await write(store, { rollups: ['a', 'b'].map((name) => rollup({ name }, 0, [1])) });
+    expect(await store.rollups(0, FOR_EVER, ['b', 'c'])).toMatchObject([{ series: { name: 'b' } }]);
+  });
+
+  it('changes a document from its stored value, tells what changed, and lets one expire', async () => {
+    const store = open();
+    const add = (name, fields) => ({
+      collection: 'budgets',
+      key: ['', name],
+      change: (stored) => ({ ms: (stored?.ms ?? 0) + 1 }),
+      ...fields,
+    });
+    await write(store, { documents: [add('a'), add('b', { expiresMs: 5 })] });
+    const { revision } = (await store.documents('budgets')).at(-1);
+    await write(store, { documents: [add('a')] });
+    expect(await store.documents('budgets', revision)).toMatchObject([{ key: ['', 'a'], value: { ms: 2 } }]);
+    await prune(store, { nowMs: 6 });
+    await store.clear();
+    expect(await store.documents('budgets', revision + 1)).toMatchObject([{ key: ['', 'a'], value: undefined }]);
+    expect([(await store.documents('budgets')).length, await store.documents('shapes')]).toEqual([1, []]);
+  });
+
   it('puts each rollup in exactly one of two periods that meet', async () => {
     const store = open();
     await write(store, { rollups: [0, 1, 2].map((minute) => rollup(SAVE, minute * MINUTE_MS, [1])) });
