@@ -27,7 +27,13 @@ function withPrivateGlobals(code) {
 rmSync('dist', { recursive: true, force: true });
 await build({
   ...shared,
-  entry: { 'event-lens': 'src/index.ts', 'event-lens-testing': 'src/testing/index.ts' },
+  entry: {
+    'event-lens': 'src/index.ts',
+    'event-lens-testing': 'src/testing/index.ts',
+    'event-lens-watchers': 'src/watchers/index.ts',
+    'event-lens-http': 'src/entries/http.ts',
+    'event-lens-nest': 'src/nest.ts',
+  },
   format: ['esm', 'cjs'],
   dts: true,
   // zod keeps its settings in globals, and loading it resets their language. An app must not get that from the lens, so

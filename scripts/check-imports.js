@@ -4,7 +4,18 @@ import ts from 'typescript';
 
 // Holds the source to the layout in docs/architecture.md: imports go one way, and never round in a circle.
 
-const CORE = ['config', 'payload', 'recorder', 'buses', 'detectors', 'store', 'writer', 'reports'];
+const CORE = [
+  'config',
+  'payload',
+  'recorder',
+  'buses',
+  'watchers',
+  'entries',
+  'detectors',
+  'store',
+  'writer',
+  'reports',
+];
 /** What each folder may import, besides `model`. `.` stands for the files at the top of `src`. */
 const ALLOWED = {
   model: [],
@@ -12,6 +23,8 @@ const ALLOWED = {
   payload: [],
   recorder: ['payload'],
   buses: ['recorder'],
+  watchers: ['recorder'],
+  entries: ['recorder'],
   store: [],
   detectors: [],
   writer: ['detectors', 'store'],

@@ -1,8 +1,11 @@
 import type { WrapOptions } from './buses/wrapped-buses.ts';
 import type { AnomalyType } from './model/anomaly.ts';
+import type { WatcherName } from './model/watcher-names.ts';
+import type { TraceContext } from './recorder/carrier.ts';
 import type { StandardSchema } from './recorder/declared-schemas.ts';
 import type { Describe } from './recorder/describe.ts';
-import type { TraceContext, TraceOptions } from './recorder/scopes.ts';
+import type { Watcher } from './recorder/effect-tap.ts';
+import type { TraceOptions } from './recorder/scopes.ts';
 
 /** Milliseconds, or text such as `'1.5s'`. */
 export type Duration = number | string;
@@ -25,12 +28,20 @@ export interface LensOptions {
   ignore?: readonly string[] | undefined;
   /** The share of ordinary traces to keep, from 0 to 1. Counts stay exact. Default: 1. */
   sampleRate?: number | undefined;
+  /** In place of `sampleRate`, for traces that begin with that kind of span. */
+  sampleRates?: { [Kind in 'dispatch' | 'step' | 'request' | 'job']?: number | undefined } | undefined;
   /** Keep a redacted snapshot of each payload. Default: `true`. */
   payloads?: boolean | undefined;
   /** Secret keys, and patterns of secrets inside text, to add to the built-in ones. */
   redact?: { keys?: readonly string[] | undefined; patterns?: readonly (RegExp | string)[] | undefined } | undefined;
   /** Returns the tags, entities and changes of a dispatch. */
   describe?: Describe | undefined;
+  /** What to watch, by name or as a watcher. Default: `['default']`, which is HTTP and each driver that is installed. */
+  watchers?: readonly (WatcherName | 'default' | Watcher)[] | undefined;
+  /** Keep the values that are bound to queries, redacted. Default: `false`. */
+  captureBindings?: boolean | undefined;
+  /** The hosts, or patterns, to which outgoing requests carry the trace's headers. Default: none. */
+  propagateTo?: readonly string[] | undefined;
   /** Time budgets, by the name of a listener, event or step, or by pattern. */
   sla?: Readonly<Record<string, Duration>> | undefined;
   /** A run without a budget that takes longer is slow. Default: 100. */

@@ -3,9 +3,13 @@ import { adapterFor, WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
 import { nextTurn } from './model/clock.ts';
+import { compileHosts } from './model/pattern.ts';
+import { shortPath } from './model/place.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
 import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schemas.ts';
+import { Effects } from './recorder/effects.ts';
+import { ENTRIES, Entries } from './recorder/entries.ts';
 import { storeAtExit } from './recorder/exit.ts';
 import { Names } from './recorder/names.ts';
 import { Recorder } from './recorder/recorder.ts';
@@ -15,6 +19,8 @@ import { checkFunction, checkScope, Scopes } from './recorder/scopes.ts';
 import { Tap } from './recorder/tap.ts';
 import { createWarner } from './recorder/warnings.ts';
 import { MemoryStore } from './store/memory.ts';
+import { packageRoots } from './watchers/driver.ts';
+import { startWatching, type WatcherChoice } from './watchers/watching.ts';
 import { inlineLink } from './writer/inline-link.ts';
 import type { Warn, WriterLink } from './writer/link.ts';
 import type { WriterSettings } from './writer/settings.ts';
@@ -36,7 +42,8 @@ export function createLens(options: LensOptions = {}): Lens {
 export function wire<Link extends WriterLink>(
   config: Config,
   connect: (settings: WriterSettings, warn: Warn) => Link,
-): { lens: Lens; recorder: Recorder; link: Link } {
+  keepsAll = false,
+): { lens: Lens; recorder: Recorder; link: Link; buses: WrappedBuses } {
   const redactor = new Redactor(config.redact);
   const warn = createWarner(redactor, config.onError as LensOptions['onError']);
   for (const warning of config.warnings) warn(warning);
@@ -44,17 +51,24 @@ export function wire<Link extends WriterLink>(
   const recorder = new Recorder({
     sink: link,
     snapshotter: new Snapshotter(redactor),
-    sampleRate: config.sampleRate,
+    sampleRateOf: keepsAll ? undefined : (kind) => config.sampleRates[kind] ?? config.sampleRate,
     warn,
   });
   const names = new Names(config, redactor);
-  const scopes = new Scopes(recorder, names);
-  const registrations = new Registrations(names, (registration) => recorder.register(registration));
+  const entries = new Entries(recorder, names);
+  const scopes = new Scopes(entries, names);
+  const registrations = new Registrations(names, (registration) => recorder.buffer.announce(registration));
   const { payloads, captureCallSites, describe, schemas } = config as Config &
     Pick<LensOptions, 'describe' | 'schemas'>;
   const declared = schemas && new DeclaredSchemas(schemas as Record<string, StandardSchema>, redactor, payloads);
   const tapOptions = { payloads, captureCallSites, describe, schemas: declared, registrations };
   const buses = new WrappedBuses((name) => new Tap(recorder, names, tapOptions, name));
+  const effects = new Effects(recorder, names, { ...config, propagatesTo: compileHosts(config.propagateTo) });
+  const stopWatching = startWatching(
+    config.watchers as WatcherChoice[],
+    { effects, entries },
+    packageRoots(config.root),
+  );
   const handOverAll = (): void => {
     registrations.locate();
     recorder.handOver(true);
@@ -96,6 +110,7 @@ export function wire<Link extends WriterLink>(
     close() {
       closing ??= nextTurn().then(async () => {
         buses.close();
+        stopWatching();
         recorder.close();
         handOverAll();
         await link.close();
@@ -104,13 +119,21 @@ export function wire<Link extends WriterLink>(
       return closing;
     },
   };
-  return { lens, recorder, link };
+  return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses };
 }
 
 function writerSettings(config: Config): WriterSettings {
   const { service, environment, release, sla, slowMs, stormThreshold, nPlusOneThreshold, mute, schemas = {} } = config;
   const { retentionDays, rollupRetentionDays, maxStoreMb } = config;
-  const detection = { sla, slowMs, stormThreshold, nPlusOneThreshold, mute, declared: Object.keys(schemas) };
+  const detection = {
+    program: shortPath(process.argv[1] ?? '', config.root),
+    sla,
+    slowMs,
+    stormThreshold,
+    nPlusOneThreshold,
+    mute,
+    declared: Object.keys(schemas),
+  };
   return { source: { service, environment, release }, ...detection, retentionDays, rollupRetentionDays, maxStoreMb };
 }
 

@@ -1,6 +1,6 @@
 import { dataOf } from '../model/reflect.ts';
+import type { Patches } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
-import type { Patches } from './patches.ts';
 
 /** How the lens traces one kind of bus. Whatever `attach` changes through `patches` is undone by `unwrap`. */
 export interface Adapter {

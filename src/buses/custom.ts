@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { AppFunction } from '../recorder/context.ts';
 import type { Tap } from '../recorder/tap.ts';
 import type { Adapter } from './adapter.ts';
 

@@ -1,10 +1,10 @@
 import { types } from 'node:util';
 import { inMicrotask } from '../model/clock.ts';
+import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { Patches, Replace } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, ANY_EVENT, hasMethods, observeRegistration } from './adapter.ts';
-import type { Patches, Replace } from './patches.ts';
 import { roadsTo, routeAtBase } from './subclasses.ts';
 
 interface Bus {

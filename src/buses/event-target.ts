@@ -1,10 +1,10 @@
 import { types } from 'node:util';
 import { classNameOf } from '../model/reflect.ts';
+import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { Patches } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, hasMethods } from './adapter.ts';
-import type { Patches } from './patches.ts';
 
 /** A link in Node's list. It tells listeners apart by `listener` and calls `callback`, so that one is free to change. */
 interface Link {

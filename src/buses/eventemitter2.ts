@@ -1,7 +1,7 @@
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { AppFunction } from '../recorder/context.ts';
+import type { Patches } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, ANY_EVENT, hasMethods } from './adapter.ts';
-import type { Patches } from './patches.ts';
 import { allEntries, attachRegistryBus, pairs, type Registry, type RegistryBus } from './registry-bus.ts';
 import { roadsTo } from './subclasses.ts';
 import { type Entries, promiseUse, Swap } from './swap.ts';

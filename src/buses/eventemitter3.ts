@@ -1,4 +1,4 @@
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { AppFunction } from '../recorder/context.ts';
 import { type Adapter, hasMethods } from './adapter.ts';
 import { allEntries, attachRegistryBus, type Registry, type RegistryBus } from './registry-bus.ts';
 import { entryOf, Swap } from './swap.ts';

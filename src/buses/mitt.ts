@@ -1,7 +1,7 @@
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { AppFunction } from '../recorder/context.ts';
+import { type Patches, sourceOf } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, hasMethods, observeRegistration } from './adapter.ts';
-import { type Patches, sourceOf } from './patches.ts';
 import { promiseUse } from './swap.ts';
 
 interface Bus {

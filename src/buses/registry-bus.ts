@@ -1,7 +1,7 @@
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { AppFunction } from '../recorder/context.ts';
+import type { Patches, Replace } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { observeRegistration } from './adapter.ts';
-import type { Patches, Replace } from './patches.ts';
 import { roadsTo, routeAtBase } from './subclasses.ts';
 import type { Entries, Swap, SwapContext } from './swap.ts';
 

@@ -1,5 +1,5 @@
-import type { AppFunction } from '../recorder/recorder.ts';
-import { Patches, type Replace, sourceOf } from './patches.ts';
+import type { AppFunction } from '../recorder/context.ts';
+import { Patches, type Replace, sourceOf } from '../recorder/patches.ts';
 
 /** How calls reach the library's own `emit` on one bus. */
 export interface Roads {

@@ -1,6 +1,7 @@
+import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { PromiseUse } from '../recorder/promise-watch.ts';
-import type { AppFunction, Recorder } from '../recorder/recorder.ts';
+import type { Recorder } from '../recorder/recorder.ts';
 
 export type Entries = Record<PropertyKey, unknown>;
 

@@ -1,4 +1,5 @@
 import { LensError, messageOf, quote } from '../model/lens-error.ts';
+import { Patches } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import type { Adapter } from './adapter.ts';
 import { type BusAdapter, customAdapter } from './custom.ts';
@@ -8,7 +9,6 @@ import { eventemitter2 } from './eventemitter2.ts';
 import { eventemitter3 } from './eventemitter3.ts';
 import { mitt } from './mitt.ts';
 import { nodeEvents } from './node-events.ts';
-import { Patches } from './patches.ts';
 
 export interface WrapOptions<Bus> {
   /** Shown on the bus's dispatches, to tell several buses apart. */
@@ -89,6 +89,16 @@ export class WrappedBuses {
     latest.detach();
     others.at(-1)?.attach();
     return bus;
+  }
+
+  /** Why this lens may not see a dispatch: it has wrapped no bus, or another lens has taken one over. */
+  blindness(): string | undefined {
+    if (this.wraps === 0) return 'This lens has not wrapped a bus.';
+    const isTaken = this.remembered.some((reference) => {
+      const onBus = claims.get(reference.deref() ?? this) ?? [];
+      return onBus.some(({ owner }) => owner === this) && onBus.at(-1)?.owner !== this;
+    });
+    return isTaken ? 'A later lens has taken over a bus of this one.' : undefined;
   }
 
   /** A bus that was not remembered keeps its patches, which pass every call through from now on. */

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import * as z from 'zod';
 import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { parseDuration } from '../model/duration.ts';
+import { WATCHER_NAMES } from '../model/watcher-names.ts';
 
 // Each `error` completes the sentence "X is VALUE; expected ...".
 
@@ -18,6 +19,15 @@ const standardSchema = z.custom<object>(
     typeof (value as { '~standard'?: { validate?: unknown } } | undefined)?.['~standard']?.validate === 'function',
   'a zod schema, or any other Standard Schema',
 );
+const rate = z.number({ error: 'a number from 0 to 1' }).min(0).max(1);
+const isWatcher = (value: unknown): boolean => {
+  const { name, watch } = Object(value) as { name?: unknown; watch?: unknown };
+  return typeof name === 'string' && typeof watch === 'function';
+};
+const WATCHER = `one of default, ${WATCHER_NAMES.join(', ')}, or a watcher { name, watch }`;
+const watcher = z.union([z.enum(['default', ...WATCHER_NAMES]), z.custom<object>(isWatcher, WATCHER)], {
+  error: WATCHER,
+});
 const callback = z.custom<(...args: never[]) => unknown>((value) => typeof value === 'function', 'a function');
 
 const DURATION = 'milliseconds or a duration such as "1.5s"';
@@ -57,12 +67,13 @@ export const configSchema = z.strictObject(
       .describe('The SQLite file to record into, or "memory".'),
     events: names.default(['*']).describe('The events to record. * matches any run of characters.'),
     ignore: names.default([]).describe('Events to leave out, even if "events" matches them.'),
-    sampleRate: z
-      .number({ error: 'a number from 0 to 1' })
-      .min(0)
-      .max(1)
-      .default(1)
-      .describe('The share of ordinary traces to keep. Counts stay exact.'),
+    sampleRate: rate.default(1).describe('The share of ordinary traces to keep. Counts stay exact.'),
+    sampleRates: z
+      .strictObject(Object.fromEntries(['dispatch', 'step', 'request', 'job'].map((kind) => [kind, rate.optional()])), {
+        error: 'an object such as { "request": 0.1 }',
+      })
+      .default({})
+      .describe('In place of sampleRate, for traces that begin with that kind of span.'),
     payloads: flag.default(true).describe('Keep a redacted snapshot of each payload.'),
     redact: z
       .strictObject(
@@ -77,6 +88,20 @@ export const configSchema = z.strictObject(
       )
       .default({ keys: [], patterns: [] })
       .describe('Rules to add to the built-in ones.'),
+    watchers: z
+      .array(watcher, { error: 'a list of watchers' })
+      .default(['default'])
+      .describe('What to watch. "default" is HTTP and each driver that is installed.'),
+    captureBindings: flag.default(false).describe('Keep the values that are bound to queries, redacted.'),
+    propagateTo: z
+      .array(
+        z
+          .string({ error: 'a host such as "api.internal" or "*.internal:8080", without a scheme or path' })
+          .regex(/^[^/\s]+$/),
+        { error: 'a list of hosts' },
+      )
+      .default([])
+      .describe("The hosts to which outgoing requests carry the trace's headers."),
     sla: z
       .record(z.string(), duration, { error: 'an object of names and durations, such as { "sendEmail": "500ms" }' })
       .default({})

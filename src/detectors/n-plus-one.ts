@@ -8,9 +8,11 @@ interface Tally {
   name: string;
   event: string;
   count: number;
+  lastMs: number;
 }
 
 const MAX_TALLIES = 20_000;
+const POLL_MS = 900;
 
 /** `n-plus-one`: one run of a listener or step dispatches one event `threshold` times or more. Late ones do not count. */
 export class NPlusOneDetector {
@@ -22,15 +24,18 @@ export class NPlusOneDetector {
     this.threshold = threshold;
   }
 
-  see({ event, seq, parent, parentSeq, lateSeq }: Sighting): void {
+  see({ event, seq, parent, parentSeq, lateSeq, offsetMs }: Sighting): void {
     if (!parent || parent.kind === 'dispatch' || lateSeq === seq || parentSeq >= MAX_SPANS_PER_TRACE) return;
     const key = `n+1 ${parentSeq} ${event}`;
     let tally = this.tallies.get(key);
     if (!tally) {
       if (this.tallies.size >= MAX_TALLIES) return;
-      tally = { key, seq: parentSeq, name: parent.name, event, count: 0 };
+      tally = { key, seq: parentSeq, name: parent.name, event, count: 0, lastMs: offsetMs };
       this.tallies.set(key, tally);
     }
+    // A loop that waits a second between its rounds is polling.
+    if (tally.count < this.threshold && offsetMs - tally.lastMs >= POLL_MS) tally.count = 0;
+    tally.lastMs = offsetMs;
     if (++tally.count >= this.threshold) this.changed.add(tally);
   }
 

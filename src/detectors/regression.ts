@@ -19,6 +19,10 @@ export function typicalMs(totals: Totals): number {
   return Math.min(totals.maxMs, totals.histogram.meanOfFastest(0.9));
 }
 
+export function isComparable(totals: Totals, baseline: Totals | undefined): baseline is Totals {
+  return baseline !== undefined && Math.min(baseline.count, totals.count) >= MIN_RUNS;
+}
+
 /** `regression`: a listener typically takes `minRatio` times as long as it did. `when` names the two sides. */
 export function regression(
   { name, event, totals }: NamedTotals,
@@ -26,7 +30,7 @@ export function regression(
   minRatio: number,
   when: { current: string; baseline: string },
 ): Regression | undefined {
-  if (!baseline || Math.min(baseline.count, totals.count) < MIN_RUNS) return undefined;
+  if (!isComparable(totals, baseline)) return undefined;
   const [baselineMs, currentMs] = [typicalMs(baseline), typicalMs(totals)];
   const ratio = Math.round((currentMs / Math.max(baselineMs, 0.001)) * 100) / 100;
   if (ratio < minRatio || currentMs - baselineMs < MIN_DIFFERENCE_MS) return undefined;

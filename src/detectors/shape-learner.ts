@@ -125,7 +125,7 @@ class Learner {
       const field = fields[index] as Field;
       if (!Object.hasOwn(value, field.name) || value[field.name] === ABSENT) this.lacks(shape, field, path);
     }
-    if (fields.length > known && !isFirst && path !== undefined) this.grew(shape, path);
+    if (fields.length > known && !isFirst) this.grew(shape, path);
   }
 
   private addField(shape: Shape, name: string, value: Json, path: Path, isFirst: boolean): void {
@@ -163,7 +163,9 @@ class Learner {
     shape.growth = (shape.growth ?? 0) + 1;
     const [first] = fields;
     const isAlike = fields.every((field) => typeName(field.shape) === typeName(first?.shape ?? shape));
-    if (!isAlike || shape.growth < (fields.every(({ optional }) => optional) ? 2 : 4)) return;
+    // A record has keys that never go, and a payload itself is nearly always a record.
+    const enough = fields.some(({ optional }) => !optional) ? LEARNING : path ? 2 : 4;
+    if (!isAlike || shape.growth < enough) return;
     if (shape.seen >= LEARNED && shape.growth < LEARNING) return;
     const paths = fields.map(({ name }) => textOf({ parent: path, step: toField(name) }));
     const isAboutKeys = (drift: Drift): boolean => drift.change !== 'type' && paths.includes(drift.path);

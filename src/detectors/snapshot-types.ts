@@ -6,8 +6,9 @@ export const ABSENT = '[undefined]';
 const BUILT_IN =
   /^(?:Date|BigInt|Symbol|RegExp|URL|Map|Set|Buffer|DataView|\w*(?:8|16|32|64|Clamped)Array|(?:Shared)?ArrayBuffer)$/;
 const ID_KEY = /^\d|\d{3}|[-_:.#]\d|[@/]|\d[A-Za-z]+\d|^[A-Za-z]+_[A-Za-z]*\d[A-Za-z]|^\[REDACTED/;
-/** `u1` may be an id, and `line1` a field: they count as ids only where every key is like that. */
+/** `u1` may be an id or a field: it counts as an id only where every key is like that. */
 const NUMBERED_KEY = /\d/;
+const NUMBERED_FIELD = /^(?:\w*line|address|street|phone|sha|md|crc|ipv|utf|base|p(?=[5-9]\d))_?\d{1,3}$/i;
 
 /** Undefined for a value that was cut, redacted or not read, which says nothing. */
 export function typeOf(value: Json): string | undefined {
@@ -35,5 +36,6 @@ export function itemsOf(value: Json, type: string): Json[] {
 
 /** Tells which of an object's keys are data, such as `48213` or `usr_9f3k`, and not the names of fields. */
 export function idKeyTest(keys: readonly string[]): (key: string) => boolean {
-  return keys.every((key) => NUMBERED_KEY.test(key)) ? () => true : (key) => ID_KEY.test(key);
+  const pattern = keys.every((key) => NUMBERED_KEY.test(key)) ? NUMBERED_KEY : ID_KEY;
+  return (key) => pattern.test(key) && !NUMBERED_FIELD.test(key);
 }

@@ -1,4 +1,4 @@
-import type { Registration } from './documents.ts';
+import type { Announcement } from './documents.ts';
 import type { Label } from './span.ts';
 
 /**
@@ -12,20 +12,23 @@ export interface Batch {
   times: Float64Array;
   /** `PART_FIELDS` per part. */
   parts: Float64Array;
+  /** Numeric attributes, three numbers each: the index of a record, a `Measure`, and the value. */
+  measures: Float64Array;
   /** The payloads as JSON, one after another. */
   text: Uint8Array;
-  /** Present if those four are views of memory that the recorder wants back. */
+  /** Present if those five are views of memory that the recorder wants back. */
   lease: Int32Array | undefined;
   labels: Label[];
   /** The index of a record, and `SpanDetails` for it as JSON. */
   notes: [record: number, json: string][];
   /** The index of a part, and its `Origin` as JSON. */
   origins: [part: number, json: string][];
-  /** Listeners that have been added since the last batch. */
-  registrations: Registration[];
+  announcements: Announcement[];
   /** When it left: on the app's monotonic clock, and in milliseconds since the epoch. */
   sentAt: number;
   sentAtEpoch: number;
+  /** The lens is closing or the process is ending, so what still runs will not be seen to end. */
+  isLast: boolean;
   /** Spans that found the buffer full since the last batch. */
   dropped: number;
   /** What this batch counts against the buffer's limit. */
@@ -41,15 +44,16 @@ export const PART = 0;
 export const SEQ = 1;
 export const PARENT_SEQ = 2;
 export const LABEL = 3;
-/** On a dispatch: the label of the listener, or the root step, that it ran under; -1 for none. */
+/** On a dispatch or effect: the label and `seq` of the listener or root that it ran under; -1 for none. */
 export const CAUSE = 4;
+export const CAUSE_SEQ = 9;
 /** On a dispatch: the label of its parent, or -1; and the `seq` of the nearest late span at or above it, or 0. */
 export const PARENT_LABEL = 5;
 export const LATE_SEQ = 6;
 export const FLAGS = 7;
 /** Where the record's payload ends in `text`. It begins where the previous record's ends. */
 export const TEXT_END = 8;
-export const INTS = 9;
+export const INTS = 10;
 
 export const OFFSET = 0;
 export const DURATION = 1;
@@ -69,6 +73,19 @@ export const ENDED = 1 << 3;
 export const LATE = 1 << 4;
 /** The payload is the array of several arguments. */
 export const ARGUMENTS = 1 << 5;
+
+export const MEASURES = {
+  rows: 0,
+  status: 1,
+  hit: 2,
+  poolWaitMs: 3,
+  poolInUse: 4,
+  poolSize: 5,
+  recipients: 6,
+  accepted: 7,
+  rejected: 8,
+} as const;
+export type Measure = (typeof MEASURES)[keyof typeof MEASURES];
 
 /** A number that is unique to the part within its process. */
 export const KEY = 0;

@@ -8,6 +8,15 @@ export interface Registration {
   place?: string | undefined;
 }
 
+export interface WatcherState {
+  /** `waiting`: installed, and hooked as soon as the app loads it. `absent`: not installed. `off`: not chosen. */
+  state: 'watching' | 'waiting' | 'absent' | 'off' | 'failed';
+  reason?: string | undefined;
+}
+
+/** What an app tells the store about itself. */
+export type Announcement = Registration | ({ watcher: string } & WatcherState);
+
 /** The small things that a store keeps besides traces and rollups: for each collection, its key and its value. */
 export interface Documents {
   shapes: { key: [service: string, bus: string, event: string]; value: EventShape };
@@ -15,7 +24,8 @@ export interface Documents {
     key: [service: string, event: string, name: string];
     value: { place?: string | undefined; seenMs: number };
   };
-  budgets: { key: [service: string, pattern: string]; value: { ms: number; seenMs: number } };
+  watchers: { key: [service: string, name: string]; value: WatcherState & { seenMs: number } };
+  budgets: { key: [service: string, program: string]; value: { sla: Record<string, number>; seenMs: number } };
 }
 
 export type Collection = keyof Documents;

@@ -33,6 +33,13 @@ export class Histogram {
     return this.sorted().reduce((sum, [bucket, count]) => sum + (middleOf(bucket) > ms ? count : 0), 0);
   }
 
+  /** Those values, as a histogram. */
+  above(ms: number): Histogram {
+    const above = new Histogram();
+    for (const [bucket, count] of this.counts) if (middleOf(bucket) > ms) above.addToBucket(bucket, count);
+    return above;
+  }
+
   /** The mean of the fastest `share` of the values, rounded down to whole values. */
   meanOfFastest(share: number): number {
     const buckets = this.sorted();

@@ -37,18 +37,26 @@ export interface SpanReference {
 
 export interface TraceParent extends SpanReference {
   sampled: boolean;
+  /** The sender vouches that the trace id is random. It is passed on as received. */
+  isRandom: boolean;
 }
 
-export function formatTraceParent({ traceId, spanId, sampled }: TraceParent): string {
-  return `00-${traceId}-${spanId}-${sampled ? '01' : '00'}`;
+export function formatTraceParent({ traceId, spanId, sampled, isRandom }: TraceParent): string {
+  return `00-${traceId}-${spanId}-0${Number(sampled) + 2 * Number(isRandom)}`;
 }
 
 /** Reads a W3C `traceparent`; undefined when the specification says to ignore it. */
 export function parseTraceParent(text: unknown): TraceParent | undefined {
-  if (typeof text !== 'string') return undefined;
+  // Node joins two headers with a comma, and two are as good as none.
+  if (typeof text !== 'string' || text.includes(',')) return undefined;
   const match = /^([\da-f]{2})-([\da-f]{32})-([\da-f]{16})-([\da-f]{2})(-|$)/.exec(text.trim());
   if (!match) return undefined;
   const [, version, traceId = '', spanId = '', flags = '', more] = match;
   if (version === 'ff' || (version === '00' && more) || /^0+$/.test(traceId) || /^0+$/.test(spanId)) return undefined;
-  return { traceId, spanId, sampled: (Number.parseInt(flags, 16) & 1) === 1 };
+  return {
+    traceId,
+    spanId,
+    sampled: (Number.parseInt(flags, 16) & 1) > 0,
+    isRandom: (Number.parseInt(flags, 16) & 2) > 0,
+  };
 }

@@ -26,3 +26,9 @@ export function compilePatterns(patterns: readonly string[]): NameTest {
 export function hasId(name: string): boolean {
   return /\d{4}|(?<![A-Za-z\d])(?=[a-f]{0,7}\d)[\da-f]{8}|(?:\d[A-Za-z]{1,10}){3}/.test(name);
 }
+
+/** Tests `host` or `host:port`. A pattern without a port matches any port. */
+export function compileHosts(patterns: readonly string[]): NameTest {
+  const matches = compilePatterns(patterns.map((pattern) => pattern.toLowerCase()));
+  return (host) => matches(host.toLowerCase()) || matches(host.toLowerCase().replace(/:\d+$/, ''));
+}

@@ -26,6 +26,8 @@ export interface Totals {
   histogram: Histogram;
   /** The longest that a run was seen to have been running without an end. It is not in `count`. */
   runningMs: number;
+  /** How long each run had lasted that was still going when its process ended. */
+  abandoned: Histogram;
   /** The longest run in a trace that was kept, ended or not, and that trace's correlation id. */
   slowestMs: number;
   slowestId: string | undefined;
@@ -33,7 +35,8 @@ export interface Totals {
   failedId: string | undefined;
   /** Dispatches whose listeners were out of the lens's sight. */
   unwatched: number;
-  /** When it was last seen to run, in milliseconds since the epoch. */
+  /** When it was first and last seen to run, in milliseconds since the epoch. */
+  firstMs: number;
   lastMs: number;
 }
 
@@ -83,6 +86,8 @@ export function emptyTotals(): Totals {
     maxMs: 0,
     histogram: new Histogram(),
     runningMs: 0,
+    abandoned: new Histogram(),
+    firstMs: Number.MAX_SAFE_INTEGER,
     slowestMs: 0,
     slowestId: undefined,
     failedId: undefined,
@@ -114,6 +119,7 @@ export function addUnfinishedRun(totals: Totals, ms: number, nowMs: number, kept
 
 function sight(totals: Totals, ms: number, timeMs: number, keptId: string | undefined): void {
   if (timeMs > totals.lastMs) totals.lastMs = timeMs;
+  if (timeMs < totals.firstMs) totals.firstMs = timeMs;
   if (keptId === undefined || ms < totals.slowestMs) return;
   totals.slowestMs = ms;
   totals.slowestId = keptId;
@@ -127,10 +133,12 @@ export function addTotals(into: Totals, more: Totals): Totals {
   into.maxMs = Math.max(into.maxMs, more.maxMs);
   into.histogram.merge(more.histogram);
   into.runningMs = Math.max(into.runningMs, more.runningMs);
+  into.abandoned.merge(more.abandoned);
+  into.firstMs = Math.min(into.firstMs, more.firstMs);
   into.unwatched += more.unwatched;
   // The later failure is the likelier to be stored still.
   into.failedId = more.lastMs >= into.lastMs ? (more.failedId ?? into.failedId) : (into.failedId ?? more.failedId);
-  sight(into, more.slowestMs, more.lastMs, more.slowestId);
+  if (more.firstMs <= more.lastMs) sight(into, more.slowestMs, more.lastMs, more.slowestId);
   return into;
 }
 

@@ -34,6 +34,8 @@ export interface Segment {
   spans: SpanRecord[];
   /** They may be about spans of an earlier segment. */
   findings: Finding[] | undefined;
+  /** Effects past the trace's limit, which are counted on their parents and not kept. */
+  unkept: [parentSeq: number, kind: string, count: number][] | undefined;
 }
 
 /** How many spans a segment adds to the store. */

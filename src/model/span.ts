@@ -2,7 +2,28 @@ import type { Anomaly } from './anomaly.ts';
 import type { Json, JsonObject } from './json.ts';
 import type { Drift } from './shape.ts';
 
-export type SpanKind = 'dispatch' | 'listener' | 'step';
+/** From `query` on they are effects; a custom watcher names its own. */
+export type SpanKind =
+  | 'dispatch'
+  | 'listener'
+  | 'step'
+  | 'request'
+  | 'job'
+  | 'query'
+  | 'http'
+  | 'mail'
+  | 'redis'
+  | 'enqueue'
+  | (string & {});
+
+/** A run of the app's own code. It takes a budget. */
+export function isRun(kind: SpanKind): boolean {
+  return kind === 'listener' || kind === 'step' || kind === 'request' || kind === 'job';
+}
+
+export function isEffect(kind: SpanKind): boolean {
+  return kind !== 'dispatch' && !isRun(kind);
+}
 
 /** In the order of their codes in a batch and in the store. */
 export const SPAN_STATUSES = ['unfinished', 'ok', 'error', 'skipped'] as const;
@@ -23,6 +44,8 @@ export interface Label {
   event?: string;
   /** The name given to `wrap`. */
   bus?: string;
+  /** On an effect: what all its calls share, such as the database. */
+  attributes?: JsonObject | undefined;
 }
 
 /** `sendReceipt on order.placed` for a listener; the name alone for anything else. */
@@ -40,6 +63,15 @@ export interface SpanError {
   errors?: SpanError[];
 }
 
+/** A point in time on a span. */
+export interface Mark {
+  type: 'log';
+  level: string;
+  message: string;
+  offsetMs: number;
+  fields?: Json;
+}
+
 export interface Change {
   path: string;
   before?: Json;
@@ -54,6 +86,8 @@ export interface SpanDetails {
   tags?: JsonObject;
   attributes?: JsonObject;
   entities?: string[];
+  /** Their offsets are from the start of the part. */
+  marks?: Mark[];
   /** The before and after that `describe` gave. */
   change?: { before?: Json; after?: Json };
   /** `describe` spoke for this dispatch, so nothing is inferred from its payload. */
@@ -88,6 +122,7 @@ export function mergeDetails(
   const merged = { ...earlier, ...later };
   if (earlier.tags && later.tags) merged.tags = { ...earlier.tags, ...later.tags };
   if (earlier.attributes && later.attributes) merged.attributes = { ...earlier.attributes, ...later.attributes };
+  if (earlier.marks && later.marks) merged.marks = [...earlier.marks, ...later.marks];
   return merged;
 }
 
@@ -132,6 +167,7 @@ export interface Span {
   attributes?: JsonObject;
   entities?: string[];
   changes?: Change[];
+  marks?: Mark[];
   late?: true;
   /** On a root: the span that set this trace off, too late to be its parent. */
   link?: { traceId: string; spanId: string };

@@ -12,6 +12,16 @@ const MAX_STACK = 6000;
 /** One error, its causes and its members, together. */
 const MAX_ERRORS = 8;
 
+const quotingValues = new WeakSet<object>();
+/** Text in quotes, unless the word before it says that it is the name of something; and all of a quoted statement. */
+const QUOTED_VALUE =
+  /(?<=\bnear )["'].*|(?<!\b(?:relation|column|constraint|table|key|type|function|schema|index|database|role|command) |\w)(["'])(?:(?!\1(?:\W|$)).)*\1?/gis;
+
+/** From now on, wherever this error is recorded, the values that its message quotes are left out. */
+export function scrubQuotedValues(error: unknown): void {
+  if (typeof error === 'object' && error !== null) quotingValues.add(error);
+}
+
 /** A redacted copy of whatever was thrown, with its stack and causes. */
 export function snapshotError(thrown: unknown, snapshotter: Snapshotter): SpanError {
   const { redactor } = snapshotter;
@@ -26,7 +36,10 @@ export function snapshotError(thrown: unknown, snapshotter: Snapshotter): SpanEr
       return { name: typeof value, message: redactor.text(snapshotter.toText(value), MAX_MESSAGE) };
     }
     const { name, message } = errorHeading(value);
-    const error: SpanError = { name: redactor.text(name, MAX_NAME), message: redactor.text(message, MAX_MESSAGE) };
+    const shown = quotingValues.has(value)
+      ? message.slice(0, 2 * MAX_MESSAGE).replace(QUOTED_VALUE, REDACTED)
+      : message;
+    const error: SpanError = { name: redactor.text(name, MAX_NAME), message: redactor.text(shown, MAX_MESSAGE) };
     const stack = readStack(value, name, message);
     // A long message is cut inside the stack too, or it would crowd out the frames.
     if (stack) error.stack = redactor.text(message ? stack.replace(message, () => error.message) : stack, MAX_STACK);

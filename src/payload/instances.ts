@@ -30,7 +30,11 @@ export function outlineOf(value: object, prototype: object | null, maxItems: num
 
   if (types.isDate(value)) {
     const time = Date.prototype.getTime.call(value);
-    return { type, slots: { value: Number.isNaN(time) ? 'Invalid Date' : Date.prototype.toISOString.call(value) } };
+    // Fake timers put a subclass in the place of Date.
+    return {
+      type: type === 'ClockDate' ? 'Date' : type,
+      slots: { value: Number.isNaN(time) ? 'Invalid Date' : Date.prototype.toISOString.call(value) },
+    };
   }
   if (types.isMap(value)) {
     const entries = take(Map.prototype.entries.call(value), maxItems);

@@ -11,6 +11,11 @@ const SECRET_PHRASES = [
     'signing',
     'encryption',
     'master',
+    'priv',
+    'ssh',
+    'hmac',
+    'stripe',
+    'aws',
     'license',
     'account',
     'subscription',
@@ -21,12 +26,12 @@ const SECRET_PHRASES = [
 ];
 
 /** Too common to count anywhere in a key: `auth` and `dbPass` are secrets, `authUser` and `passRate` are not. */
-const SECRET_LAST_WORDS = new Set(['auth', 'pass', 'pin', 'creds', 'authentication']);
+const SECRET_LAST_WORDS = new Set(['auth', 'pw', 'pass', 'pin', 'creds', 'authentication']);
 const SECRET_ENDINGS = /(?:password|passwd|secret|token|apikey|creditcard|authheader|authcode|authkey)$/;
 
 /** `tokenCount` and `passwordChangedAt` tell about a secret without holding it. */
 const HARMLESS_LAST_WORDS = new Set(
-  'count length size type kind at date time ttl expiry expires expiration limit used usage enabled required status'.split(
+  'count length size type kind at date time ttl expiry expires expiration limit used usage enabled required status amount symbol consent sent'.split(
     ' ',
   ),
 );

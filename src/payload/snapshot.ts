@@ -20,12 +20,19 @@ const MAX_CACHED_KEYS = 5000;
 const REDACTED_JSON = JSON.stringify(REDACTED);
 const HUGE_BIGINT = 10n ** 200n;
 
+const NAME_KEYS = ['name', 'key', 'field', 'Name', 'Key', 'property', 'column', 'path'];
+const CONTEXTS = [
+  [/^(?:value|(?:old|new)(?:_?value)?|before|after)$/i, 'beside'],
+  [/^(?:id|number)$/i, 'below'],
+] as const;
+const OWNS_SECRETS = /(?:card|session)$/i;
+
 interface Key {
   /** `"key":` in UTF-8. */
   bytes: Uint8Array;
   verdict: KeyVerdict;
-  /** The second half of `{ name: 'password', value: ... }`. */
-  isValue: boolean;
+  /** It is secret only beside a name, as in `{ name: 'password', value }`, or below one, as in `card.number`. */
+  context: 'beside' | 'below' | undefined;
 }
 
 const { isProxy } = types;
@@ -40,9 +47,9 @@ const [QUOTE, COMMA, OPEN_LIST, CLOSE_LIST, OPEN, CLOSE] = Buffer.from('",[]{}')
   number,
   number,
 ];
-/** 1 for the ASCII characters that JSON does not escape and that no secret's context needs (space, `:` and `=`). */
+/** 1 for the ASCII characters that JSON does not escape and that no secret's context needs. */
 const PLAIN = Uint8Array.from({ length: 128 }, (_, code) =>
-  Number(code > 32 && !'"\\:='.includes(String.fromCharCode(code))),
+  Number(code > 32 && !'"\\:=<%'.includes(String.fromCharCode(code))),
 );
 
 /**
@@ -57,6 +64,8 @@ export class Snapshotter {
   entities: string[] | undefined;
   private readonly keys = new Map<string, Key>();
   private readonly ancestors: (object | undefined)[] = new Array(MAX_DEPTH).fill(undefined);
+  /** For each ancestor, its class or the key that it stands under. */
+  private readonly titles: string[] = new Array(MAX_DEPTH + 1).fill('');
   private readonly scratch = Buffer.allocUnsafeSlow(MAX_SNAPSHOT_BYTES);
   private out: Buffer = this.scratch;
   private position = 0;
@@ -72,6 +81,7 @@ export class Snapshotter {
     this.position = start;
     this.stop = start + STOP_BYTES;
     this.entities = undefined;
+    this.titles[0] = '';
     try {
       this.value(value, 0);
     } catch {
@@ -137,7 +147,10 @@ export class Snapshotter {
       const isOwn = Object.hasOwn(items, index);
       const item = !isOwn ? undefined : lookUpGetter.call(items, index) ? '[Getter]' : items[index];
       // Names and values in turn: a Map's entry, a header pair, raw headers, the arguments of `emit('set', key, value)`.
-      const named = index % 2 === 1 && items.length % 2 === 0 && this.namesSecret(previous);
+      const followsName =
+        (index % 2 === 1 && items.length % 2 === 0) || (typeof previous === 'string' && previous.startsWith('--'));
+      const named = followsName && this.namesSecret(previous);
+      this.titles[depth] = '';
       this.value(named ? REDACTED : item, depth);
       previous = item;
     }
@@ -174,14 +187,27 @@ export class Snapshotter {
   }
 
   private field(object: object, name: string, property: PropertyDescriptor, depth: number): void {
-    const { bytes, verdict, isValue } = this.keys.get(name) ?? this.learn(name);
+    const { bytes, verdict, context } = this.keys.get(name) ?? this.learn(name);
     const { out, position } = this;
     for (let offset = 0; offset < bytes.length; offset++) out[position + offset] = bytes[offset] as number;
     this.position = position + bytes.length;
-    if (verdict === 'secret' || (isValue && this.namesSecret(dataOf(object, 'name') ?? dataOf(object, 'key'))))
-      this.ascii(REDACTED_JSON);
+    const { value } = property;
+    const isSecret =
+      verdict === 'plain'
+        ? context !== undefined && this.isSecretInContext(object, name, context, depth)
+        : typeof value !== 'boolean' && (verdict === 'secret' || typeof value !== 'number');
+    if (isSecret) this.ascii(REDACTED_JSON);
     else if (property.get) this.ascii('"[Getter]"');
-    else this.value(verdict === 'plain' || typeof property.value === 'number' ? property.value : REDACTED, depth);
+    else {
+      if (typeof value === 'object') this.titles[depth] = name;
+      this.value(value, depth);
+    }
+  }
+
+  private isSecretInContext(object: object, name: string, context: Key['context'], depth: number): boolean {
+    if (context === 'beside') return NAME_KEYS.some((key) => this.namesSecret(dataOf(object, key)));
+    const title = this.titles[depth - 1] ?? '';
+    return title.length > 3 && OWNS_SECRETS.test(title) && this.redactor.key(`${title} ${name}`) === 'secret';
   }
 
   private isFull(written: number): boolean {
@@ -195,6 +221,7 @@ export class Snapshotter {
   private instance(value: object, prototype: object | null, depth: number): void {
     const { type, opaque, slots, slotsOnly, custom } = outlineOf(value, prototype, MAX_ITEMS);
     if (type !== undefined && (custom || opaque)) this.linkEntity(type, value);
+    if (custom && OWNS_SECRETS.test(type ?? '')) this.titles[depth - 1] = type ?? '';
     if (opaque) {
       this.placeholder(type ?? 'Object');
       return;
@@ -213,21 +240,27 @@ export class Snapshotter {
   private linkEntity(type: string, value: object): void {
     const id = dataOf(value, 'id');
     if (typeof id !== 'string' && typeof id !== 'number' && typeof id !== 'bigint') return;
-    if (this.redactor.key('id') !== 'plain') return;
+    if (this.redactor.key('id') !== 'plain' || this.redactor.key(`${type} id`) !== 'plain') return;
     const entity = `${this.redactor.text(type, MAX_KEY)}:${this.redactor.text(`${id}`, MAX_KEY)}`;
     this.entities ??= [];
     if (this.entities.length < MAX_ENTITIES && !this.entities.includes(entity)) this.entities.push(entity);
   }
 
   private namesSecret(name: unknown): boolean {
-    return typeof name === 'string' && name.length <= 40 && !name.includes(' ') && this.redactor.key(name) === 'secret';
+    return (
+      typeof name === 'string' && name.length <= 40 && !/[ =:/]/.test(name) && this.redactor.key(name) === 'secret'
+    );
   }
 
   private learn(name: string): Key {
     // `$type` and `$cut` are the snapshot's own, so the app's keys of that form get one more `$`.
     const shown = /^\$+(?:type|cut)$/.test(name) ? `$${name}` : this.redactor.text(name, MAX_KEY);
     const bytes = new TextEncoder().encode(`${JSON.stringify(shown)}:`);
-    const key = { bytes, verdict: this.redactor.key(name), isValue: name === 'value' };
+    const key: Key = {
+      bytes,
+      verdict: this.redactor.key(name),
+      context: CONTEXTS.find(([pattern]) => pattern.test(name))?.[1],
+    };
     if (this.keys.size >= MAX_CACHED_KEYS) this.keys.clear();
     if (name.length <= MAX_KEY) this.keys.set(name, key);
     return key;

@@ -1,6 +1,6 @@
 import * as wire from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, syncWithWallClock, toEpochMs } from '../model/clock.ts';
-import type { Registration } from '../model/documents.ts';
+import type { Announcement } from '../model/documents.ts';
 import { type Label, MAX_SPANS_PER_TRACE, type SpanDetails } from '../model/span.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import type { LiveLabel, LiveSpan } from './live-span.ts';
@@ -27,6 +27,7 @@ const { INTS, TIMES, ENDED, REVISION, FLAGS, OFFSET, DURATION, BLOCKING } = wire
  * on record too, and the usual short span costs one record.
  */
 export class BatchBuffer {
+  isEnding = false;
   private readonly sink: wire.BatchSink;
   private readonly snapshotter: Snapshotter;
   private readonly onDue: () => void;
@@ -34,6 +35,7 @@ export class BatchBuffer {
   private slab = this.slabs.next();
   private id = 1;
   private count = 0;
+  private measured = 0;
   private textEnd = 0;
   /** The bytes held outside the typed arrays. */
   private stringBytes = 0;
@@ -41,7 +43,7 @@ export class BatchBuffer {
   private labels: Label[] = [];
   private parts: Part[] = [];
   private notes: wire.Batch['notes'] = [];
-  private registrations: Registration[] = [];
+  private announcements: Announcement[] = [];
   private timer: NodeJS.Timeout | undefined;
 
   /** `onDue` is called when something has waited long enough, and should call `handOver`. */
@@ -53,7 +55,7 @@ export class BatchBuffer {
 
   /** Call before `add`, and before reading the clock for it. */
   makeRoom(): void {
-    const isFull = this.count === SLAB_RECORDS || this.parts.length === SLAB_RECORDS;
+    const isFull = Math.max(this.count, this.parts.length, this.measured) === SLAB_RECORDS;
     if (isFull || this.textEnd + this.stringBytes >= SLAB_TEXT_BYTES) this.handOver();
     if (this.timer === undefined) {
       syncWithWallClock();
@@ -96,6 +98,8 @@ export class BatchBuffer {
       this.append(span, REVISION, this.textEnd);
     }
     const { ints, times } = this.slab;
+    // A request learns its route after it has begun.
+    if (span.parentSeq < 0) ints[span.slot * INTS + wire.LABEL] = this.indexOfLabel(span.label);
     const flagsAt = span.slot * INTS + FLAGS;
     const kept = (ints[flagsAt] as number) & (REVISION | ENDED);
     ints[flagsAt] = kept | (span.open && !ended ? span.flags & ~wire.STATUS_MASK : span.flags) | (ended ? ENDED : 0);
@@ -119,14 +123,25 @@ export class BatchBuffer {
     span.part.bytes += json.length;
   }
 
-  register(registration: Registration): void {
+  measure(span: LiveSpan, measure: wire.Measure, value: number): void {
+    if (span.batch === 0 || span.seq >= MAX_SPANS_PER_TRACE) return;
     this.makeRoom();
-    this.registrations.push(registration);
+    if (span.batch !== this.id) this.update(span, false);
+    const { measures } = this.slab;
+    const at = this.measured++ * 3;
+    measures[at] = span.slot;
+    measures[at + 1] = measure;
+    measures[at + 2] = value;
+  }
+
+  announce(announcement: Announcement): void {
+    this.makeRoom();
+    this.announcements.push(announcement);
   }
 
   handOver(evenIfEmpty = false): void {
     let { slab } = this;
-    if (this.parts.length + this.registrations.length + this.dropped > 0 || (evenIfEmpty && this.id > 1)) {
+    if (this.parts.length + this.announcements.length + this.dropped > 0 || (evenIfEmpty && this.id > 1)) {
       const batch = this.pack();
       if (batch.lease) slab = this.slabs.next(slab);
       else if (this.sink.backlogBytes() === 0) this.slabs.keepOnly(slab);
@@ -136,8 +151,8 @@ export class BatchBuffer {
     }
     // Plain assignments only: if the stack overflowed here, the batch would be sent twice.
     this.slab = slab;
-    this.registrations = [];
-    this.count = this.textEnd = this.stringBytes = this.dropped = 0;
+    this.announcements = [];
+    this.count = this.measured = this.textEnd = this.stringBytes = this.dropped = 0;
     this.labels = [];
     this.parts = [];
     this.notes = [];
@@ -155,7 +170,9 @@ export class BatchBuffer {
     ints[at + wire.PARENT_SEQ] = span.parentSeq;
     ints[at + wire.LABEL] = this.indexOfLabel(span.label);
     const isDispatch = span.label.label.kind === 'dispatch';
-    ints[at + wire.CAUSE] = isDispatch && span.cause ? this.indexOfLabel(span.cause) : -1;
+    const cause = span.run === span || span.label.label.kind === 'step' ? undefined : span.run;
+    ints[at + wire.CAUSE] = cause ? this.indexOfLabel(cause.label) : -1;
+    ints[at + wire.CAUSE_SEQ] = cause ? cause.seq : -1;
     ints[at + wire.PARENT_LABEL] = isDispatch && span.parent ? this.indexOfLabel(span.parent.label) : -1;
     ints[at + wire.LATE_SEQ] = span.lateSeq;
     ints[at + FLAGS] = flags;
@@ -210,17 +227,27 @@ export class BatchBuffer {
     });
     const ints = slab.ints.subarray(0, this.count * INTS);
     const times = slab.times.subarray(0, this.count * TIMES);
+    const measures = slab.measures.subarray(0, this.measured * 3);
+    bytes += measures.byteLength;
     const text = new Uint8Array(slab.text.buffer, slab.text.byteOffset, this.textEnd);
     return {
       ...(bytes >= LEND_BYTES
-        ? { ints, times, parts, text, lease: slab.lease }
-        : { ints: ints.slice(), times: times.slice(), parts: parts.slice(), text: text.slice(), lease: undefined }),
+        ? { ints, times, parts, measures, text, lease: slab.lease }
+        : {
+            ints: ints.slice(),
+            times: times.slice(),
+            parts: parts.slice(),
+            measures: measures.slice(),
+            text: text.slice(),
+            lease: undefined,
+          }),
       labels: this.labels,
       notes: this.notes,
       origins,
-      registrations: this.registrations,
+      announcements: this.announcements,
       sentAt: now(),
       sentAtEpoch: toEpochMs(now()),
+      isLast: this.isEnding,
       dropped: this.dropped,
       bytes,
     };

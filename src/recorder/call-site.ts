@@ -1,5 +1,5 @@
 import { isLibraryFile, isNodeFile, isOwnFile, type Place, parseFrame } from '../model/place.ts';
-import type { AppFunction } from './recorder.ts';
+import type { AppFunction } from './context.ts';
 import { originalPlace } from './source-maps.ts';
 
 const FRAMES = 8;
@@ -7,12 +7,12 @@ const MAX_CACHED = 5000;
 const places = new Map<string, Place>();
 
 /** Where the app called `callee`: the nearest frame outside Node and the installed packages, or else outside Node. */
-export function callSiteOf(callee: AppFunction): Place | undefined {
-  const sites = capture(callee, (_, frames) => frames);
+export function callSiteOf(callee: AppFunction, frames = FRAMES, isAppOnly = false): Place | undefined {
+  const sites = capture(callee, frames, (_, all) => all);
   if (!Array.isArray(sites)) return undefined;
   const files = (sites as NodeJS.CallSite[]).map((site) => site.getFileName() ?? '');
   let index = files.findIndex((file) => !isNodeFile(file) && !isLibraryFile(file) && !isOwnFile(file));
-  if (index < 0) index = files.findIndex((file) => !isNodeFile(file) && !isOwnFile(file));
+  if (index < 0 && !isAppOnly) index = files.findIndex((file) => !isNodeFile(file) && !isOwnFile(file));
   const site = sites[index] as NodeJS.CallSite | undefined;
   if (!site) return undefined;
 
@@ -30,17 +30,21 @@ export function callSiteOf(callee: AppFunction): Place | undefined {
 /** tsx, Vitest and Jest keep their source maps in memory, and apply them only when a stack is turned into text. */
 function mappedByHost(callee: AppFunction, index: number, ran: Place): Place | undefined {
   const format = Error.prepareStackTrace;
-  const text = format && capture(callee, (error, frames) => format(error, frames.slice(index, index + 1)));
+  const text = format && capture(callee, index + 1, (error, frames) => format(error, frames.slice(index, index + 1)));
   const place = typeof text === 'string' ? parseFrame(text.slice(text.lastIndexOf('\n') + 1)) : undefined;
   const moved = place && (place.line !== ran.line || place.column !== ran.column || place.file !== ran.file);
   return moved ? place : undefined;
 }
 
-function capture(callee: AppFunction, format: (error: Error, frames: NodeJS.CallSite[]) => unknown): unknown {
+function capture(
+  callee: AppFunction,
+  limit: number,
+  format: (error: Error, frames: NodeJS.CallSite[]) => unknown,
+): unknown {
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder: { stack?: unknown } = {};
   Reflect.set(Error, 'prepareStackTrace', format);
-  Reflect.set(Error, 'stackTraceLimit', FRAMES);
+  Reflect.set(Error, 'stackTraceLimit', limit);
   try {
     Error.captureStackTrace(holder, callee);
     return holder.stack;

@@ -1,7 +1,7 @@
 import type { Session } from 'node:inspector';
 import { now } from '../model/clock.ts';
 import type { Place } from '../model/place.ts';
-import type { AppFunction } from './recorder.ts';
+import type { AppFunction } from './context.ts';
 import { originalPlace } from './source-maps.ts';
 
 interface Remote {

@@ -33,7 +33,9 @@ export class Dispatch {
     this.called++;
     try {
       if (this.recorder.closed) return undefined;
-      return this.recorder.beginListener(this.names.listener(this.entry, listener), this.span);
+      const span = this.recorder.beginListener(this.names.listener(this.entry, listener), this.span);
+      this.recorder.onListener?.(span, listener);
+      return span;
     } catch (fault) {
       this.recorder.fault = fault;
       return undefined;

@@ -26,6 +26,7 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
         recorder.fault = fault;
       }
     };
+    recorder.buffer.isEnding = true;
     recorder.endSettled();
     store();
     // The app's own exit listeners may come after this one, and emit. Each such cascade is stored as it ends.

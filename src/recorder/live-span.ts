@@ -1,5 +1,5 @@
 import { LATE } from '../model/batch.ts';
-import type { Label } from '../model/span.ts';
+import { isEffect, type Label } from '../model/span.ts';
 import type { Part } from './part.ts';
 
 /** A label that remembers its place in the batch, so that a name crosses to the writer once per batch. */
@@ -19,11 +19,14 @@ export class LiveSpan {
   readonly part: Part;
   readonly seq: number;
   readonly parentSeq: number;
-  readonly label: LiveLabel;
-  /** The listener, or else the root step, that this span runs under. */
-  readonly cause: LiveLabel | undefined;
+  label: LiveLabel;
+  /** Its recorder, and the context that another lens has here. */
+  readonly owner: object;
+  outer: LiveSpan | Veil | undefined;
+  /** The listener, or else the root, that this span is or runs under. */
+  readonly run: LiveSpan | undefined;
   /** `settled` waits for it: it is a dispatch, or something that a dispatch set off. */
-  readonly awaited: boolean;
+  awaited: boolean;
   readonly start: number;
   /** The nearest late span at or above this one; 0 if there is none. */
   readonly lateSeq: number;
@@ -44,6 +47,10 @@ export class LiveSpan {
   slot = 0;
   /** On a dispatch: the object through which its listeners are called. */
   dispatch: unknown;
+  /** On a run: how often it has issued each statement. */
+  repeats: Map<LiveLabel, number> | undefined;
+  marks = 0;
+  isLetGo = false;
 
   constructor(part: Part, parent: LiveSpan | undefined, label: LiveLabel, start: number, flags = 0) {
     const isLate = parent !== undefined && !parent.open;
@@ -53,25 +60,32 @@ export class LiveSpan {
     this.seq = part.begun;
     this.parentSeq = parent ? parent.seq : -1;
     this.label = label;
-    this.cause = parent && (parent.label.label.kind === 'listener' ? parent.label : (parent.cause ?? rootStep(parent)));
-    this.awaited = label.label.kind === 'dispatch' || (parent?.awaited ?? false);
+    this.owner = part.owner;
+    const { kind } = label.label;
+    this.run = kind === 'listener' || (!parent && kind !== 'dispatch') ? this : parent?.run;
+    this.awaited = kind === 'dispatch' || (parent?.awaited ?? false);
     this.start = start;
     this.end = start;
     this.parent = parent;
   }
 }
 
-function rootStep(span: LiveSpan): LiveLabel | undefined {
-  return span.label.label.kind === 'dispatch' ? undefined : span.label;
-}
-
 /** A context that is not itself a span: the inside of `lens.ignore`, or of an event that is not recorded. */
 export class Veil {
+  readonly owner: object;
+  outer: LiveSpan | Veil | undefined;
   readonly span: LiveSpan | undefined;
   readonly ignoring: boolean;
 
-  constructor(span: LiveSpan | undefined, ignoring: boolean) {
+  constructor(owner: object, span: LiveSpan | undefined, ignoring: boolean) {
+    this.owner = owner;
     this.span = span;
     this.ignoring = ignoring;
   }
+}
+
+export function addEffectTime({ part, label, start, end }: LiveSpan): void {
+  const { kind } = label.label;
+  const { count, ms } = part.effectTimes?.get(kind) ?? { count: 0, ms: 0 };
+  if (isEffect(kind)) part.effectTimes?.set(kind, { count: count + 1, ms: ms + end - start });
 }

@@ -1,12 +1,12 @@
 import { compilePatterns, type NameTest } from '../model/pattern.ts';
 import { type Place, shortPath } from '../model/place.ts';
 import { dataOf, functionName } from '../model/reflect.ts';
-import type { Label } from '../model/span.ts';
+import type { Label, SpanKind } from '../model/span.ts';
 import type { Redactor } from '../payload/redactor.ts';
 import { callSiteOf } from './call-site.ts';
+import type { AppFunction } from './context.ts';
 import { definitionSiteOf } from './definition-site.ts';
 import { LiveLabel } from './live-span.ts';
-import type { AppFunction } from './recorder.ts';
 
 const MAX_NAME = 200;
 /** Names such as `reply:<id>` never repeat, so each cache starts afresh when it holds this many. */
@@ -28,21 +28,25 @@ export interface NameOptions {
   root: string;
 }
 
+export function compileSelection({ events, ignore }: NameOptions): NameTest {
+  const [included, ignored] = [compilePatterns(events), compilePatterns(ignore)];
+  return (name) => included(name) && !ignored(name);
+}
+
 /** Turns the app's events and functions into labels, and remembers them. */
 export class Names {
   private readonly redactor: Redactor;
   private readonly root: string;
   private readonly isSelected: NameTest;
   private readonly events = new Map<string | undefined, Map<unknown, EventEntry>>();
-  private readonly steps = new Map<string, LiveLabel>();
+  private readonly owns = new Map<SpanKind, Map<string, LiveLabel>>();
   private readonly listeners = new WeakMap<object, string>();
   private cachedEvents = 0;
 
-  constructor({ events, ignore, root }: NameOptions, redactor: Redactor) {
-    const [included, ignored] = [compilePatterns(events), compilePatterns(ignore)];
-    this.isSelected = (name) => included(name) && !ignored(name);
+  constructor(options: NameOptions, redactor: Redactor) {
+    this.isSelected = compileSelection(options);
     this.redactor = redactor;
-    this.root = root;
+    this.root = options.root;
   }
 
   event(bus: string | undefined, event: unknown): EventEntry {
@@ -60,12 +64,14 @@ export class Names {
     return label;
   }
 
-  step(name: string): LiveLabel {
-    let label = this.steps.get(name);
+  /** The label of a step, request or job. */
+  own(kind: SpanKind, name: string): LiveLabel {
+    const labels = this.owns.get(kind) ?? new Map<string, LiveLabel>();
+    let label = labels.get(name);
     if (!label) {
-      label = this.label({ kind: 'step', name });
-      if (this.steps.size >= MAX_CACHED) this.steps.clear();
-      if (name.length <= MAX_NAME) this.steps.set(name, label);
+      label = this.label({ kind, name });
+      if (labels.size >= MAX_CACHED) labels.clear();
+      if (name.length <= MAX_NAME) this.owns.set(kind, labels.set(name, label));
     }
     return label;
   }
@@ -105,7 +111,7 @@ export class Names {
   }
 
   private label(label: Label): LiveLabel {
-    return new LiveLabel({ ...label, name: this.redactor.text(label.name, MAX_NAME) });
+    return new LiveLabel({ ...label, name: this.redactor.name(label.name, MAX_NAME) });
   }
 }
 

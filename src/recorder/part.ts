@@ -8,9 +8,18 @@ const pool = new Int32Array(4096);
 let used = pool.length;
 let parts = 0;
 
+/** What a trace came with and passes on. It is never stored. */
+export interface Carried {
+  tracestate: string | undefined;
+  baggage: string | undefined;
+  isRandom: boolean;
+}
+
 /** What this process records of one trace, under one root span. */
 export class Part implements IdSeed {
   readonly key = ++parts;
+  /** Its recorder. */
+  readonly owner: object;
   readonly start: number;
   readonly startedAt: number;
   readonly random0: number;
@@ -21,6 +30,11 @@ export class Part implements IdSeed {
   sampled: boolean;
   begun = 0;
   open = 0;
+  /** The open spans that nobody should wait for. */
+  letGo = 0;
+  carried: Carried | undefined;
+  /** Kept only for a `Server-Timing` header. */
+  effectTimes: Map<string, { count: number; ms: number }> | undefined;
   /** The bytes of payloads and details recorded so far. */
   bytes = 0;
   /** The root found the buffer full, so the rest is dropped with it. */
@@ -29,11 +43,12 @@ export class Part implements IdSeed {
   batch = 0;
   index = 0;
 
-  constructor(start: number, sampleRate: number, origin: Origin | undefined) {
+  constructor(owner: object, start: number, sampleRate: number, origin: Origin | undefined) {
     if (used === pool.length) {
       randomFillSync(pool);
       used = 0;
     }
+    this.owner = owner;
     this.start = start;
     this.startedAt = toEpochMs(start);
     this.random0 = pool[used] as number;
@@ -42,7 +57,16 @@ export class Part implements IdSeed {
     this.random3 = pool[used + 3] as number;
     used += 4;
     this.origin = origin;
-    this.sampled = (this.random0 >>> 0) / 2 ** 32 < sampleRate;
+    this.sampled = this.drawn < sampleRate;
+  }
+
+  /** From 0 to 1: it is sampled at any higher rate. */
+  get drawn(): number {
+    return (this.random0 >>> 0) / 2 ** 32;
+  }
+
+  get correlationId(): string {
+    return this.origin?.correlationId ?? this.traceId;
   }
 
   get traceId(): string {

@@ -1,8 +1,6 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
 import { type BatchSink, ERROR, OK, SKIPPED, STATUS_MASK } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
-import type { Registration } from '../model/documents.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { dataOf } from '../model/reflect.ts';
 import type { Origin } from '../model/segment.ts';
@@ -10,14 +8,12 @@ import { LATE_WINDOW_MS, MAX_TRACE_AGE_MS, type SpanDetails } from '../model/spa
 import { snapshotError } from '../payload/error-snapshot.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
-import { type LiveLabel, LiveSpan, Veil } from './live-span.ts';
+import { type AppFunction, type Context, contextOf, enter, useContexts } from './context.ts';
+import { addEffectTime, type LiveLabel, LiveSpan, Veil } from './live-span.ts';
 import { Part } from './part.ts';
 import { readPromise } from './promise-state.ts';
 import { type PromiseUse, settledAt, watchPromise } from './promise-watch.ts';
 import { Running } from './running.ts';
-
-// biome-ignore lint/complexity/noBannedTypes: the app's functions have every signature
-export type AppFunction = Function;
 
 /** A span whose end could not be recorded because the stack was full. */
 interface Stranded {
@@ -30,7 +26,8 @@ interface Stranded {
 export interface RecorderOptions {
   sink: BatchSink;
   snapshotter: Snapshotter;
-  sampleRate: number;
+  /** By the kind of the root; undefined keeps every trace, whatever its sender decided. */
+  sampleRateOf: ((kind: string) => number) | undefined;
   warn(message: string, cause?: unknown): void;
 }
 
@@ -52,53 +49,56 @@ export class Recorder {
   /** Something that went wrong inside the lens, kept for the next hand-over to report. */
   fault: unknown;
   stranded: Stranded | undefined;
+  onListener: ((span: LiveSpan, listener: object) => void) | undefined;
   onPartOpened: ((part: Part) => void) | undefined;
   /** Called when a span other than a listener ends, with the span that it began under. */
   onEnded: ((parent: LiveSpan | undefined) => void) | undefined;
-  private readonly storage = new AsyncLocalStorage<LiveSpan | Veil>();
-  private readonly buffer: BatchBuffer;
-  private readonly sampleRate: number;
+  readonly buffer: BatchBuffer;
+  readonly keepsAll: boolean;
+  private readonly sampleRateOf: RecorderOptions['sampleRateOf'];
+  private readonly leaveContexts = useContexts();
   /** Which span recorded an error, so that those it passes through need no copy. */
   private readonly firstSeen = new WeakMap<object, { key: number; seq: number }>();
 
-  constructor({ sink, snapshotter, sampleRate, warn }: RecorderOptions) {
+  constructor({ sink, snapshotter, sampleRateOf, warn }: RecorderOptions) {
     this.snapshotter = snapshotter;
-    this.sampleRate = sampleRate;
+    this.sampleRateOf = sampleRateOf;
+    this.keepsAll = !sampleRateOf;
     this.warn = warn;
     this.buffer = new BatchBuffer(sink, snapshotter, () => this.handOver());
   }
 
-  context(): LiveSpan | Veil | undefined {
-    return this.storage.getStore();
+  context(): Context | undefined {
+    return contextOf(this);
   }
 
   /** The innermost span, whether or not new work is being recorded. */
   current(): LiveSpan | undefined {
-    const context = this.storage.getStore();
+    const context = contextOf(this);
     return context instanceof Veil ? context.span : context;
   }
 
   isRecording(): boolean {
     if (this.paused || this.closed) return false;
-    const context = this.storage.getStore();
+    const context = contextOf(this);
     return !(context instanceof Veil && context.ignoring);
   }
 
   /** Runs `fn` so that nothing it does, now or later, is recorded. */
   ignore<T>(fn: () => T): T {
-    return this.closed ? fn() : this.storage.run(new Veil(this.current(), true), fn);
+    return this.closed ? fn() : (enter(new Veil(this, this.current(), true), fn, undefined, []) as T);
   }
 
   /** Runs `fn` outside any span, so that what it emits begins traces of its own. */
   detached<T>(fn: () => T): T {
-    return this.closed ? fn() : this.storage.run(new Veil(undefined, false), fn);
+    return this.closed ? fn() : (enter(new Veil(this, undefined, false), fn, undefined, []) as T);
   }
 
   /** Runs `fn` under the current span, but not as a part of the current dispatch. */
   aside(fn: AppFunction, self: unknown, args: unknown[]): unknown {
-    const context = this.storage.getStore();
+    const context = contextOf(this);
     if (!(context instanceof LiveSpan && context.dispatch)) return apply(fn, self, args);
-    return this.storage.run(new Veil(context, false), apply, fn, self, args);
+    return enter(new Veil(this, context, false), fn, self, args);
   }
 
   /** Begins a span under the current one; or a trace, if there is none or it ended too long ago. */
@@ -107,7 +107,7 @@ export class Recorder {
     if (!parent) return this.beginTrace(label, payload, undefined, flags);
     this.buffer.makeRoom();
     const start = now();
-    if ((!parent.open && start - parent.end > LATE_WINDOW_MS) || start - parent.part.start > MAX_TRACE_AGE_MS) {
+    if (isTooLate(parent, start)) {
       return this.beginTrace(label, payload, { link: parent.part.referenceTo(parent.seq) }, flags);
     }
     return this.open(new LiveSpan(parent.part, parent, label, start, flags), payload);
@@ -116,9 +116,18 @@ export class Recorder {
   beginTrace(label: LiveLabel, payload: unknown, origin: Origin | undefined, flags = 0): LiveSpan {
     this.buffer.makeRoom();
     const start = now();
-    const part = new Part(start, this.sampleRate, origin);
+    const part = new Part(this, start, this.sampleRateOf?.(label.label.kind) ?? 1, origin);
     this.onPartOpened?.(part);
     return this.open(new LiveSpan(part, undefined, label, start, flags), payload);
+  }
+
+  /** An effect that comes too late for its trace is not recorded: a polling loop would make a trace of each call. */
+  beginEffect(label: LiveLabel, parent: LiveSpan): LiveSpan | undefined {
+    this.buffer.makeRoom();
+    const start = now();
+    return isTooLate(parent, start)
+      ? undefined
+      : this.open(new LiveSpan(parent.part, parent, label, start), NO_PAYLOAD);
   }
 
   /** Begins a listener's span, which keeps its dispatch open. */
@@ -147,7 +156,7 @@ export class Recorder {
     if (!span || this.closed) return apply(fn, self, args);
     let result: unknown;
     try {
-      result = this.storage.run(span, apply, fn, self, args);
+      result = enter(span, fn, self, args);
     } catch (error) {
       try {
         this.threw(span, error);
@@ -177,8 +186,10 @@ export class Recorder {
       }
       if ((span.flags & STATUS_MASK) === 0) span.flags |= OK;
       this.buffer.update(span, true);
+      if (span.part.effectTimes) addEffectTime(span);
       span.open = false;
       span.part.open--;
+      if (span.isLetGo) span.part.letGo--;
       if (span.awaited) this.running.count--;
     }
     const { parent } = span;
@@ -193,6 +204,7 @@ export class Recorder {
   /** Ends the spans whose promises have settled but not yet called back, for callers that cannot wait for that. */
   endSettled(): void {
     for (const [span, promise] of this.running.suspended) {
+      if (!promise) continue;
       const result = readPromise(promise);
       if (result.state !== 'pending')
         this.settle(
@@ -206,10 +218,6 @@ export class Recorder {
 
   note(span: LiveSpan, details: SpanDetails): void {
     this.buffer.note(span, details);
-  }
-
-  register(registration: Registration): void {
-    this.buffer.register(registration);
   }
 
   /** Sends what has been recorded on its way. Before a flush it goes even if empty, to tell the writer the time. */
@@ -228,8 +236,8 @@ export class Recorder {
   }
 
   close(): void {
-    this.closed = true;
-    this.storage.disable();
+    if (!this.closed) this.leaveContexts();
+    this.closed = this.buffer.isEnding = true;
   }
 
   private open(span: LiveSpan, payload: unknown): LiveSpan {
@@ -284,7 +292,8 @@ export class Recorder {
     this.release(span, end);
   }
 
-  private fail(span: LiveSpan, error: unknown): void {
+  /** Marks a span that is still open as failed. */
+  fail(span: LiveSpan, error: unknown): void {
     span.flags |= ERROR;
     if (!this.buffer.takesNotes(span)) return;
     const isObject = typeof error === 'object' && error !== null;
@@ -306,4 +315,8 @@ export class Recorder {
       this.stranded = entry.next;
     }
   }
+}
+
+function isTooLate(parent: LiveSpan, start: number): boolean {
+  return (!parent.open && start - parent.end > LATE_WINDOW_MS) || start - parent.part.start > MAX_TRACE_AGE_MS;
 }

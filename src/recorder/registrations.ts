@@ -2,10 +2,10 @@ import { setTimeout } from '../model/clock.ts';
 import type { Registration } from '../model/documents.ts';
 import { hasId } from '../model/pattern.ts';
 import { callSiteOf } from './call-site.ts';
+import type { AppFunction } from './context.ts';
 import { definitionSiteOf } from './definition-site.ts';
 import type { LiveLabel } from './live-span.ts';
 import { type Names, ownFunction } from './names.ts';
-import type { AppFunction } from './recorder.ts';
 
 const MAX_REGISTRATIONS = 2000;
 const LOCATE_AFTER_MS = 10_000;

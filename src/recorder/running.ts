@@ -20,17 +20,27 @@ export function timeoutOf(options: { timeoutMs?: unknown } | undefined, defaultM
 /** The work that dispatches have set off and that is still running. */
 export class Running {
   count = 0;
-  /** The spans that wait for a promise. */
-  readonly suspended = new Map<LiveSpan, Promise<unknown>>();
+  /** The spans that wait, each with its promise if it has one. */
+  readonly suspended = new Map<LiveSpan, Promise<unknown> | undefined>();
   private readonly waiters = new Set<() => void>();
 
   /** A span has outlived its synchronous part. */
-  suspend(span: LiveSpan, promise: Promise<unknown>): void {
+  suspend(span: LiveSpan, promise: Promise<unknown> | undefined): void {
     if (this.suspended.size < MAX_NAMED) this.suspended.set(span, promise);
   }
 
   resume(span: LiveSpan): void {
     this.suspended.delete(span);
+  }
+
+  /** Stops waiting for a span that is still open. */
+  letGo(span: LiveSpan): void {
+    if (!span.open || span.isLetGo) return;
+    span.isLetGo = true;
+    span.part.letGo++;
+    if (span.awaited) this.count--;
+    span.awaited = false;
+    this.notify();
   }
 
   /** Call after a span has ended. */
@@ -93,6 +103,6 @@ export class Running {
       return `${title} (${runs > 1 ? `${runs} runs, ` : ''}for ${formatDuration(now() - start)})`;
     });
     if (groups.size > MAX_LISTED) listed.push(`${groups.size - MAX_LISTED} more`);
-    return listed.join(', ') || 'a dispatch that has not called its listeners';
+    return listed.join(', ') || 'no listener; the wait is for something else';
   }
 }

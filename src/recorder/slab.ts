@@ -7,7 +7,8 @@ export const SLAB_TEXT_BYTES = 256 * 1024;
 
 const TIMES_AT = 8;
 const PARTS_AT = TIMES_AT + SLAB_RECORDS * TIMES * 8;
-const INTS_AT = PARTS_AT + SLAB_RECORDS * PART_FIELDS * 8;
+const MEASURES_AT = PARTS_AT + SLAB_RECORDS * PART_FIELDS * 8;
+const INTS_AT = MEASURES_AT + SLAB_RECORDS * 3 * 8;
 const TEXT_AT = INTS_AT + SLAB_RECORDS * INTS * 4;
 const BYTES = TEXT_AT + SLAB_TEXT_BYTES + MAX_SNAPSHOT_BYTES;
 
@@ -21,6 +22,7 @@ export class Slab {
   readonly lease = new Int32Array(this.memory, 0, 1);
   readonly times = new Float64Array(this.memory, TIMES_AT, SLAB_RECORDS * TIMES);
   readonly parts = new Float64Array(this.memory, PARTS_AT, SLAB_RECORDS * PART_FIELDS);
+  readonly measures = new Float64Array(this.memory, MEASURES_AT, SLAB_RECORDS * 3);
   readonly ints = new Int32Array(this.memory, INTS_AT, SLAB_RECORDS * INTS);
   readonly text: Buffer = Buffer.from(this.memory, TEXT_AT);
 }

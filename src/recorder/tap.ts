@@ -4,12 +4,13 @@ import type { Drift } from '../model/shape.ts';
 import type { SpanDetails } from '../model/span.ts';
 import { NO_PAYLOAD } from './buffer.ts';
 import { callSiteOf } from './call-site.ts';
+import type { AppFunction } from './context.ts';
 import type { DeclaredSchemas } from './declared-schemas.ts';
 import { type Describe, detailsOf } from './describe.ts';
 import { Dispatch } from './dispatch.ts';
 import { LiveSpan } from './live-span.ts';
 import type { Names } from './names.ts';
-import type { AppFunction, Recorder } from './recorder.ts';
+import type { Recorder } from './recorder.ts';
 import type { Registrations } from './registrations.ts';
 
 export interface TapOptions {

@@ -1,6 +1,7 @@
 import { type Budget, Budgets } from '../detectors/sla.ts';
 import { MINUTE_MS } from '../model/duration.ts';
 import { addTotals, emptyTotals, type NamedTotals, type Rollup } from '../model/rollup.ts';
+import { isRun } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import type { Scope } from './totals.ts';
 
@@ -32,11 +33,11 @@ export async function budgetsInForce(store: Store, scope: Scope, config: Sla, fl
   const sinceMs = scope.nowMs - scope.periodMs - 2 * MINUTE_MS;
   const byService = new Map<string, [pattern: string, ms: number][]>();
   for (const {
-    key: [service, pattern],
+    key: [service],
     value,
   } of await store.documents('budgets')) {
     if (!value || value.seenMs < sinceMs || (scope.service ?? service) !== service) continue;
-    byService.set(service, [...(byService.get(service) ?? []), [pattern, value.ms]]);
+    byService.set(service, [...(byService.get(service) ?? []), ...Object.entries(value.sla ?? {})]);
   }
   const patterns = [...new Set([...byService.values()].flat().map(([pattern]) => pattern))];
   const budgets = new Map([...byService].map(([service, sla]) => [service, new Budgets(Object.fromEntries(sla))]));
@@ -53,7 +54,7 @@ export function applyBudgets(
   const runs = new Map<string, BudgetedRuns>();
   for (const { series, totals } of rollups) {
     const { kind, name, event, source } = series;
-    const matching = kind === 'dispatch' ? [] : budgets.of(source.service).matching(series);
+    const matching = isRun(kind) ? budgets.of(source.service).matching(series) : [];
     for (const { pattern } of matching) unmatched.delete(pattern);
     const [budget] = matching;
     if (!budget) continue;

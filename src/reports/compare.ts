@@ -93,8 +93,8 @@ function summaryOf({ label, rollups }: Side, lengthMs: number): SideFigures {
   };
 }
 
-/** From a release's first rollup to the end of its last. */
+/** From a release's first run to its last, and at least a minute. */
 function activeMs({ rollups }: Side): number {
-  const endMs = rollups.reduce((end, { startMs, widthMs }) => Math.max(end, startMs + widthMs), 0);
-  return endMs - rollups.reduce((start, { startMs }) => Math.min(start, startMs), endMs);
+  const { firstMs, lastMs } = rollups.reduce((all, { totals }) => addTotals(all, totals), emptyTotals());
+  return Math.max(MINUTE_MS, lastMs - firstMs);
 }

@@ -1,5 +1,5 @@
 import { addTotals, emptyTotals, type Rollup, type SeriesName, type Totals } from '../model/rollup.ts';
-import type { SpanKind } from '../model/span.ts';
+import { isEffect, type SpanKind } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import { percentileOf, readRollups, type Scope } from './totals.ts';
 
@@ -39,6 +39,7 @@ export function flowOf(rollups: readonly Rollup[]): Flow {
     return place;
   };
   for (const { series, totals } of rollups) {
+    if (isEffect(series.kind)) continue;
     addTotals(placeOf(series).totals, totals);
     const from = series.kind === 'listener' ? { kind: 'dispatch' as const, name: series.event ?? '' } : series.cause;
     const next = from && placeOf(from).next;

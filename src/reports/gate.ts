@@ -5,10 +5,10 @@ import type { Rollup } from '../model/rollup.ts';
 import { titleOf } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import { applyBudgets, type BudgetedRuns, type BudgetSet, budgetsInForce } from './budgets.ts';
+import { readSchemas } from './schemas.ts';
 import { findTraces } from './search.ts';
-import { countOver, nameKey, percentileOf, readRollups, type Scope, totalsByName } from './totals.ts';
-import { round } from './trace.ts';
-import { findTrends, type TrendRules } from './trends.ts';
+import { countOver, nameKey, percentileOf, readRollups, type Scope, totalsByName, withHungRuns } from './totals.ts';
+import { findTrends, type TrendRules, type Trends } from './trends.ts';
 
 export type FailureType = AnomalyType | 'error';
 
@@ -32,8 +32,8 @@ export interface Check {
   budgetMs: number;
   /** The slowest run, or the percentile. */
   actualMs: number;
-  /** That run had not ended, so it took at least that long. */
-  unfinished: boolean;
+  /** How many of the runs over the budget had not ended; each counts with the time that it had taken. */
+  unfinished: number;
   runs: number;
   runsOver: number;
   /** A trace with a run over the budget; null if sampling kept none. */
@@ -62,6 +62,8 @@ export interface Verdict {
   unmatched: string[];
   failOn: readonly FailureType[];
   failures: Failure[];
+  /** The types for which there was too little to judge by. */
+  unchecked: FailureType[];
   /** Spans that the store has lost before counting them, at any time; no verdict covers those. */
   dropped: number;
 }
@@ -84,8 +86,12 @@ export async function gate(store: Store, scope: Scope, rules: GateRules): Promis
     .flatMap((one) => check(one, rules.percentile, places.get(nameKey(one))) ?? [])
     .sort((a, b) => b.actualMs / b.budgetMs - a.actualMs / a.budgetMs);
   const breaches = checks.filter(({ actualMs, budgetMs }) => actualMs > budgetMs);
-  const failures = await findFailures(store, scope, rules, rollups);
-  const empty = emptiness(rollups, budgets, checks, rules);
+  const trends = rules.failOn.some(isTrendAnomaly) ? await findTrends(store, scope, rules) : undefined;
+  const failures = await findFailures(store, scope, rules, rollups, trends);
+  const unchecked = rules.failOn.filter(
+    (type) => rollups.length === 0 || (type === 'regression' && trends?.compared === 0),
+  );
+  const empty = emptiness(rollups, budgets, checks, rules.failOn.length, unchecked.length);
   const { bufferFull, writeFailed } = await store.counters();
   return {
     passed: breaches.length + failures.length === 0 && (empty === null || rules.allowEmpty),
@@ -98,29 +104,28 @@ export async function gate(store: Store, scope: Scope, rules: GateRules): Promis
     unmatched,
     failOn: rules.failOn,
     failures,
+    unchecked,
     dropped: bufferFull + writeFailed,
   };
 }
 
 function check(
-  { name, event, budget, totals }: BudgetedRuns,
+  { name, event, budget, totals: ended }: BudgetedRuns,
   percentile: number | undefined,
   place: string | undefined,
 ): Check | undefined {
-  const endedMs = percentile === undefined ? round(totals.maxMs) : percentileOf(totals, percentile);
-  const hangs = totals.runningMs > Math.max(budget.ms, totals.maxMs);
-  const unfinished = hangs && (percentile === undefined || totals.count === 0);
-  if (totals.count === 0 && !unfinished) return undefined;
+  const { totals, hung } = withHungRuns(ended, budget.ms);
+  if (totals.count === 0) return undefined;
   return {
     name,
     event,
     place,
     budget: budget.pattern,
     budgetMs: budget.ms,
-    actualMs: unfinished ? round(totals.runningMs) : endedMs,
-    unfinished,
-    runs: totals.count + Number(hangs),
-    runsOver: countOver(totals, budget.ms) + Number(hangs),
+    actualMs: percentileOf(totals, percentile ?? 100),
+    unfinished: hung,
+    runs: totals.count,
+    runsOver: countOver(totals, budget.ms),
     correlationId: totals.slowestMs > budget.ms ? (totals.slowestId ?? null) : null,
   };
 }
@@ -129,11 +134,13 @@ function emptiness(
   rollups: readonly Rollup[],
   budgets: BudgetSet,
   checks: readonly Check[],
-  rules: GateRules,
+  types: number,
+  unchecked: number,
 ): string | null {
   if (rollups.length === 0) return 'Nothing was recorded in this period.';
   if (budgets.source !== 'none') return checks.length === 0 ? 'No budget matches anything that ran.' : null;
-  return rules.failOn.length === 0
+  if (types > 0 && unchecked === types) return 'There are no budgets, and too few runs to look for a regression.';
+  return types === 0
     ? 'There are no budgets. Set "sla" in the config file or in the app, or pass --budget NAME=DURATION.'
     : null;
 }
@@ -143,13 +150,21 @@ async function findFailures(
   scope: Scope,
   rules: GateRules,
   rollups: readonly Rollup[],
+  trends: Trends | undefined,
 ): Promise<Failure[]> {
   const isMuted = compileMute(rules.mute);
   const failures = new Map<string, Failure>();
+  const schemas = rules.failOn.includes('schema-drift') ? await readSchemas(store, scope) : [];
+  const isAccepted = ({ type, name, path, change }: Anomaly): boolean => {
+    const histories =
+      type === 'schema-drift' ? schemas.flatMap(({ event, history }) => (event === name ? history : [])) : [];
+    const alike = histories.filter((one) => one.path === path && one.change === change);
+    return alike.length > 0 && alike.every(({ accepted }) => accepted);
+  };
   const add = (anomaly: Anomaly, correlationId: unknown): void => {
     const { type, name, event, message, path, change } = anomaly;
     const key = JSON.stringify([type, name, event, path, change]);
-    if (failures.has(key) || !rules.failOn.includes(type) || isMuted(anomaly)) return;
+    if (failures.has(key) || !rules.failOn.includes(type) || isMuted(anomaly) || isAccepted(anomaly)) return;
     failures.set(key, {
       type,
       name,
@@ -170,15 +185,12 @@ async function findFailures(
       if (++read >= MAX_TRACES && failures.size > 0) break;
     }
   }
-  if (rules.failOn.some(isTrendAnomaly)) {
-    const { regressions, errorSpikes } = await findTrends(store, scope, rules);
-    for (const trend of [...regressions, ...errorSpikes]) add(trend, trend.correlationId);
-  }
+  for (const trend of [...(trends?.regressions ?? []), ...(trends?.errorSpikes ?? [])]) add(trend, trend.correlationId);
   return [...failures.values(), ...(rules.failOn.includes('error') ? errorsIn(rollups) : [])];
 }
 
 function errorsIn(rollups: readonly Rollup[]): Failure[] {
-  const failed = (['listener', 'step', 'dispatch'] as const).flatMap((kind) => {
+  const failed = (['listener', 'step', 'request', 'job', 'dispatch'] as const).flatMap((kind) => {
     return [...totalsByName(rollups, kind).values()].flatMap((run) =>
       run.totals.errors > 0 ? [{ kind, ...run }] : [],
     );

@@ -1,11 +1,13 @@
 import { formatDuration } from '../model/duration.ts';
 import { formatCount, formatShare } from '../model/figures.ts';
 import type { NamedTotals, Rollup } from '../model/rollup.ts';
+import { QUERY_WATCHERS } from '../model/watcher-names.ts';
 import type { Store } from '../store/store.ts';
 import { applyBudgets, budgetsInForce } from './budgets.ts';
 import { type FlowNode, flowOf, successorsOf } from './flow.ts';
-import { countOver, nameKey, percentileOf, readRollups, type Scope, totalsByName } from './totals.ts';
+import { countOver, nameKey, percentileOf, readRollups, type Scope, totalsByName, withHungRuns } from './totals.ts';
 import { findTrends, type TrendRules, type Trends } from './trends.ts';
+import { readWatchers, type WatcherStatus } from './watchers.ts';
 
 export interface HealthRules extends TrendRules {
   sla: Readonly<Record<string, number>>;
@@ -63,17 +65,29 @@ export async function health(store: Store, scope: Scope, rules: HealthRules): Pr
     runs.toSorted((a, b) => b.budget.ms - a.budget.ms).map((run) => [nameKey(run), run.budget.ms]),
   );
   const limitOf = (run: NamedTotals): number => limits.get(nameKey(run)) ?? rules.slowMs;
-  const listeners = [...totalsByName(rollups, 'listener').values()].filter(({ totals }) => totals.count > 0);
+  const listeners = [...totalsByName(rollups, 'listener').values()]
+    .map((run) => ({ ...run, ...withHungRuns(run.totals, limitOf(run)) }))
+    .filter(({ totals }) => totals.count > 0);
   const slowRuns = new Map(listeners.map((run) => [nameKey(run), countOver(run.totals, limitOf(run))]));
+  const queries = new Map<string, number>();
+  for (const { series, totals } of rollups) {
+    if (series.kind === 'query' && series.cause)
+      queries.set(nameKey(series.cause), (queries.get(nameKey(series.cause)) ?? 0) + totals.count);
+  }
+  const isHooked = ({ name, state, service }: WatcherStatus): boolean =>
+    state === 'watching' && QUERY_WATCHERS.some((one) => one === name) && (scope.service ?? service) === service;
+  const seesQueries = queries.size > 0 || (await readWatchers(store)).some(isHooked);
   const sla = runs.map(({ name, event, budget, totals }) => {
-    const hung = totals.maxMs <= budget.ms && totals.runningMs > budget.ms ? 1 : 0;
-    const [count, breaches] = [totals.count + hung, countOver(totals, budget.ms) + hung];
+    const all = withHungRuns(totals, budget.ms).totals;
+    const [count, breaches] = [all.count, countOver(all, budget.ms)];
     return { name, event, budgetMs: budget.ms, count, breaches, compliance: count > 0 ? 1 - breaches / count : 1 };
   });
   return {
     periodMs: scope.periodMs,
     listeners: listeners
-      .map((run) => scoreOf(run, limitOf(run), null))
+      .map((run) =>
+        scoreOf(run, limitOf(run), seesQueries ? (queries.get(nameKey(run)) ?? 0) / run.totals.count : null),
+      )
       .sort((a, b) => a.score - b.score || b.count - a.count),
     sla: sla.filter(({ count }) => count > 0).sort((a, b) => a.compliance - b.compliance),
     ...(await findTrends(store, scope, rules)),
@@ -83,7 +97,7 @@ export async function health(store: Store, scope: Scope, rules: HealthRules): Pr
 
 /** The formula is in docs/reports.md. `limitMs` is the listener's budget, or else `slowMs`. */
 export function scoreOf(
-  { name, event, totals }: NamedTotals,
+  { name, event, totals, hung = 0 }: NamedTotals & { hung?: number },
   limitMs: number,
   queriesPerRun: number | null,
 ): ListenerHealth {
@@ -92,6 +106,7 @@ export function scoreOf(
   const doublings = (value: number, limit: number): number => Math.max(0, Math.log2(value / limit) || 0);
   const penalties: [points: number, reason: string][] = [
     [100 * Math.sqrt(errorRate), `${formatCount(errors)} of ${formatCount(count)} failed (${formatShare(errorRate)})`],
+    [100 * Math.sqrt(hung / count), `${formatCount(hung)} of ${formatCount(count)} never finished`],
     [Math.min(50, 15 * doublings(p95Ms, limitMs)), `p95 ${formatDuration(p95Ms)} is over ${formatDuration(limitMs)}`],
     [Math.min(30, 10 * doublings(queriesPerRun ?? 0, FREE_QUERIES)), `${queriesPerRun?.toFixed(1)} queries per run`],
   ];

@@ -5,7 +5,7 @@ import { readRollups, type Scope } from './totals.ts';
 
 export interface ReleaseChoice {
   baseline?: string | undefined;
-  /** By default, the one other than the baseline that ran last. */
+  /** By default, the one that ran last. */
   candidate?: string | undefined;
 }
 
@@ -29,9 +29,11 @@ export async function readReleases(
       : 'Set "release" in the app to record one.';
   const sideOf = (name: string | undefined): Side => {
     if (name === undefined)
-      throw new LensError(`There is no other release to compare with ${quote(baseline)}. ${known}`);
+      throw new LensError(`No release has run since ${quote(baseline)}; name one with --release. ${known}`);
     if (!names.includes(name)) throw new LensError(`Nothing was recorded for the release ${quote(name)}. ${known}`);
     return { label: name, rollups: all.filter((rollup) => releaseOf(rollup) === name) };
   };
-  return [sideOf(baseline), sideOf(candidate ?? names.find((name) => name !== baseline))];
+  if (candidate === baseline)
+    throw new LensError(`The release ${quote(baseline)} cannot be its own baseline. ${known}`);
+  return [sideOf(baseline), sideOf(candidate ?? (names[0] === baseline ? undefined : names[0]))];
 }

@@ -1,4 +1,5 @@
 import type { NamedTotals } from '../model/rollup.ts';
+import { isEffect, type SpanKind } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import { type Latency, latencyOf, readRollups, type Scope, totalsByName } from './totals.ts';
 import { round } from './trace.ts';
@@ -18,12 +19,16 @@ export interface Stats {
   /** By total time. */
   listeners: RunStats[];
   steps: RunStats[];
+  requests: RunStats[];
+  jobs: RunStats[];
+  /** Those that a trace caused. */
+  effects: (RunStats & { kind: string })[];
 }
 
 /** Counts and latencies, from rollups alone: sampling and the pruning of traces do not change them. */
 export async function stats(store: Store, scope: Scope): Promise<Stats> {
   const rollups = await readRollups(store, scope);
-  const byTime = (kind: 'dispatch' | 'listener' | 'step'): RunStats[] =>
+  const byTime = (kind: SpanKind): RunStats[] =>
     [...totalsByName(rollups, kind).values()]
       .filter(({ totals }) => totals.count > 0)
       .sort((a, b) => b.totals.sumMs - a.totals.sumMs)
@@ -33,6 +38,11 @@ export async function stats(store: Store, scope: Scope): Promise<Stats> {
     events: byTime('dispatch').sort((a, b) => b.count - a.count),
     listeners: byTime('listener'),
     steps: byTime('step'),
+    requests: byTime('request'),
+    jobs: byTime('job'),
+    effects: [...new Set(rollups.map(({ series }) => series.kind).filter(isEffect))]
+      .flatMap((kind) => byTime(kind).map((row) => ({ kind, ...row })))
+      .sort((a, b) => b.meanMs * b.count - a.meanMs * a.count),
   };
 }
 

@@ -1,4 +1,5 @@
 import type { Store } from '../store/store.ts';
+import { readWatchers, type WatcherStatus } from './watchers.ts';
 
 export interface Status {
   traces: number;
@@ -11,6 +12,7 @@ export interface Status {
   bytes: number;
   oldest: string | null;
   newest: string | null;
+  watchers: WatcherStatus[];
 }
 
 export async function status(store: Store): Promise<Status> {
@@ -28,5 +30,6 @@ export async function status(store: Store): Promise<Status> {
     bytes,
     oldest: timeOf(oldestMs),
     newest: timeOf(newestMs),
+    watchers: await readWatchers(store),
   };
 }

@@ -62,6 +62,17 @@ export function countOver(totals: Totals, limitMs: number): number {
   return round(totals.maxMs) > limitMs ? Math.max(1, totals.histogram.countAbove(limitMs)) : 0;
 }
 
+/** The totals with each run that hung past the limit counted as if it had ended then; and how many those are. */
+export function withHungRuns(ended: Totals, limitMs: number): { totals: Totals; hung: number } {
+  if (ended.runningMs <= limitMs) return { totals: ended, hung: 0 };
+  const histogram = ended.abandoned.above(limitMs);
+  // In a process that is still running, or was killed, only the longest is known; and it may have ended since.
+  if (histogram.countAbove(0) === 0 && ended.runningMs > ended.maxMs) histogram.add(ended.runningMs);
+  const hung = histogram.countAbove(0);
+  const more = { ...emptyTotals(), count: hung, maxMs: hung > 0 ? ended.runningMs : 0, histogram };
+  return { totals: addTotals(addTotals(emptyTotals(), ended), more), hung };
+}
+
 export function latencyOf(totals: Totals): Latency {
   return {
     meanMs: round(totals.sumMs / (totals.count || 1)),

@@ -1,7 +1,7 @@
 import { spanIdOf } from '../model/ids.ts';
 import type { Json } from '../model/json.ts';
 import type { Segment } from '../model/segment.ts';
-import { mergeRecords, type Span, type SpanError, type SpanRecord } from '../model/span.ts';
+import { isEffect, mergeRecords, type Span, type SpanError, type SpanRecord } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import { changesIn, diff } from './changes.ts';
 
@@ -88,6 +88,12 @@ function spansOfPart(segments: [Segment, ...Segment[]], traceStart: number): Spa
   );
   const bySeq = new Map(records.map(({ seq }, index) => [seq, spans[index]]));
   for (const { seq, anomaly } of findings.values()) if (anomaly) (bySeq.get(seq) ?? spans[0])?.anomalies.push(anomaly);
+  const count = (parentSeq: number, kind: string, more: number): void => {
+    const effects = bySeq.get(parentSeq)?.effects;
+    if (effects) effects[kind] = (Object.hasOwn(effects, kind) ? (effects[kind] as number) : 0) + more;
+  };
+  for (const { parentSeq, label } of records) if (isEffect(label.kind)) count(parentSeq, label.kind, 1);
+  for (const unkept of segments.flatMap((segment) => segment.unkept ?? [])) count(...unkept);
   const dropped = segments.reduce((most, { begun }) => Math.max(most, begun), 0) - records.length;
   if (spans[0] && dropped > 0) spans[0].dropped = dropped;
   return spans;
@@ -96,7 +102,8 @@ function spansOfPart(segments: [Segment, ...Segment[]], traceStart: number): Spa
 function toSpan(record: SpanRecord, part: Segment, traceStart: number, error: SpanError | undefined): Span {
   const { label, details = {}, parentSeq } = record;
   const payload = record.payload === undefined ? undefined : (JSON.parse(record.payload) as Json);
-  const attributes = label.bus === undefined ? details.attributes : { bus: label.bus, ...details.attributes };
+  const attributes = { ...(label.bus !== undefined && { bus: label.bus }), ...label.attributes, ...details.attributes };
+  const partOffsetMs = Math.round((part.startedAt - traceStart) * 1000) / 1000;
   const changes = details.described ? diff(details.change?.before, details.change?.after) : changesIn(payload);
   const link = parentSeq < 0 ? part.origin?.link : undefined;
   return {
@@ -108,7 +115,7 @@ function toSpan(record: SpanRecord, part: Segment, traceStart: number, error: Sp
     ...(label.event !== undefined && { event: label.event }),
     ...(part.source.service !== '' && { service: part.source.service }),
     startedAt: new Date(part.startedAt + record.offsetMs).toISOString(),
-    offsetMs: round(Math.round((part.startedAt - traceStart) * 1000) / 1000 + record.offsetMs),
+    offsetMs: round(partOffsetMs + record.offsetMs),
     durationMs: record.durationMs === null ? null : round(record.durationMs),
     blockingMs: round(record.blockingMs),
     status: record.status,
@@ -117,7 +124,10 @@ function toSpan(record: SpanRecord, part: Segment, traceStart: number, error: Sp
     effects: {},
     anomalies: [],
     ...(details.tags && { tags: details.tags }),
-    ...(attributes && { attributes }),
+    ...(Object.keys(attributes).length > 0 && { attributes }),
+    ...(details.marks && {
+      marks: details.marks.map((mark) => ({ ...mark, offsetMs: round(partOffsetMs + mark.offsetMs) })),
+    }),
     ...(details.entities?.length ? { entities: details.entities } : {}),
     ...(changes.length > 0 && { changes }),
     ...(record.late && { late: true }),

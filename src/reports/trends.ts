@@ -1,6 +1,6 @@
 import { errorSpike } from '../detectors/error-spike.ts';
 import { compileMute, type MuteRules } from '../detectors/mute.ts';
-import { type Regression, regression } from '../detectors/regression.ts';
+import { isComparable, type Regression, regression } from '../detectors/regression.ts';
 import { type Anomaly, isTrendAnomaly } from '../model/anomaly.ts';
 import { DAY_MS, HOUR_MS } from '../model/duration.ts';
 import type { Rollup } from '../model/rollup.ts';
@@ -21,6 +21,8 @@ export interface Trends {
   /** Worst first. */
   regressions: Regression[];
   errorSpikes: Anomaly[];
+  /** How many listeners had enough runs on both sides to look for a regression. */
+  compared: number;
 }
 
 /** Their windows are fixed, whatever the period of the scope. */
@@ -43,7 +45,11 @@ export async function findTrends(store: Store, scope: Scope, rules: TrendRules):
     : [await read(7 * DAY_MS, DAY_MS), await read(DAY_MS)];
   const regressions = judge(recent, earlier, (now, before) => regression(now, before, rules.regressionRatio, when));
   const errorSpikes = judge(await read(HOUR_MS), await read(DAY_MS, HOUR_MS), errorSpike);
-  return { regressions: regressions.sort((a, b) => b.ratio - a.ratio), errorSpikes };
+  const baselines = totalsByName(earlier, 'listener');
+  const compared = [...totalsByName(recent, 'listener')].filter(([key, { totals }]) =>
+    isComparable(totals, baselines.get(key)?.totals),
+  ).length;
+  return { regressions: regressions.sort((a, b) => b.ratio - a.ratio), errorSpikes, compared };
 }
 
 type Rule<Found> = (...totals: Parameters<typeof errorSpike>) => Found | undefined;

@@ -92,17 +92,29 @@ export function encodeNameSet({ source, labels }: NameSet): string {
 function labelText(label: Label): string {
   let text = labelTexts.get(label);
   if (text === undefined) {
-    text = JSON.stringify({ kind: label.kind, name: label.name, event: label.event, bus: label.bus });
+    text = JSON.stringify({
+      kind: label.kind,
+      name: label.name,
+      event: label.event,
+      bus: label.bus,
+      attributes: label.attributes,
+    });
     labelTexts.set(label, text);
   }
   return text;
 }
 
 export function encodeTotals(totals: Totals): string {
-  return JSON.stringify({ ...totals, histogram: totals.histogram.toArray() });
+  return JSON.stringify({ ...totals, histogram: totals.histogram.toArray(), abandoned: totals.abandoned.toArray() });
 }
 
 export function decodeTotals(text: string): Totals {
-  const stored = JSON.parse(text) as Omit<Totals, 'histogram'> & { histogram: number[] };
-  return { ...emptyTotals(), ...stored, histogram: Histogram.fromArray(stored.histogram) };
+  const stored = JSON.parse(text) as Omit<Totals, 'histogram' | 'abandoned'> &
+    Record<'histogram' | 'abandoned', number[]>;
+  return {
+    ...emptyTotals(),
+    ...stored,
+    histogram: Histogram.fromArray(stored.histogram),
+    abandoned: Histogram.fromArray(stored.abandoned),
+  };
 }

@@ -4,13 +4,13 @@ import { ANOMALY_TYPES, type AnomalyType } from '../model/anomaly.ts';
 import { formatDuration, parseDuration } from '../model/duration.ts';
 import { plural } from '../model/figures.ts';
 import { quote } from '../model/lens-error.ts';
-import { type Span, titleOf } from '../model/span.ts';
-import type { Trace } from '../reports/trace.ts';
+import { isEffect, type Span, titleOf } from '../model/span.ts';
 import { buildTree, descendants, type SpanNode } from '../reports/tree.ts';
-import { type Chain, chainOf, isNested, listenerName, plainChain } from './chain.ts';
-import { Evidence, isRunning, WAIT } from './evidence.ts';
+import { type Chain, calledBy, chainOf, isNested, listenerName, plainChain } from './chain.ts';
+import { Evidence, isRunning, type Source, WAIT } from './evidence.ts';
 import { treeText } from './tree-text.ts';
 
+type EventName = string | symbol | number;
 type Listener = string | ((...args: never[]) => unknown);
 /** It gets the snapshot of the payload: plain data, redacted, as it was before the first listener ran. */
 // biome-ignore lint/suspicious/noExplicitAny: the test knows its payloads, and `unknown` would force a cast on each
@@ -19,14 +19,18 @@ type Predicate = (payload: any, span: Span) => unknown;
 /** Each throws an `AssertionError` that shows expected against actual, and the recorded tree. Events may be patterns. */
 export interface Assertions {
   /** Every dispatch of the event, and there is one, called exactly these listeners in this order. */
-  assertEventChain(event: string | symbol, listeners: Chain): void;
+  assertEventChain(event: EventName, listeners: Chain): void;
   /** The event was dispatched: at all, exactly that many times, or with a payload that the predicate accepts. */
-  assertEventDispatched(event: string | symbol, predicateOrCount?: Predicate | number): void;
-  assertEventNotDispatched(event: string | symbol, predicate?: Predicate): void;
+  assertEventDispatched(event: EventName, predicateOrCount?: Predicate | number): void;
+  assertEventNotDispatched(event: EventName, predicate?: Predicate): void;
   /** The listener was called: at all, or exactly that many times. */
   assertListenerExecuted(listener: Listener, count?: number): void;
   /** The listener ran, and each run ended within the limit. */
   assertListenerUnder(listener: Listener, limit: Duration): void;
+  /** Each run of the listener, and there is one, had exactly this many effects of these kinds, those of its steps included. */
+  assertEffects(listener: Listener, effects: Readonly<Record<string, number>>): void;
+  /** There were no more queries than this in all. */
+  assertMaxQueries(count: number): void;
   /** Nothing failed, and no listener is still running. */
   assertNoExceptions(): void;
   /** There is no anomaly, or none of these types. */
@@ -39,11 +43,11 @@ export interface Assertions {
 
 const MAX_LISTED = 10;
 
-export function assertionsOver(read: () => Trace[]): Assertions {
+export function assertionsOver(source: Source): Assertions {
   const assertions: Assertions = {
     assertEventChain(event, listeners) {
       const expected = plainChain(listeners);
-      const evidence = new Evidence(read(), assertions.assertEventChain);
+      const evidence = new Evidence(source, assertions.assertEventChain);
       const dispatches = evidence.dispatches(event);
       if (dispatches.length === 0) evidence.missing('dispatch', String(event), expected);
       const nodes = new Map(descendants(evidence.roots).map((node) => [node.span, node]));
@@ -55,13 +59,24 @@ export function assertionsOver(read: () => Trace[]): Assertions {
         const hint = evidence.spans.some(isRunning) ? ` Something is still running. ${WAIT}` : '';
         if (!isDeepStrictEqual(actual, expected))
           evidence.fail(`${dispatch.name}${which} did not set off the expected listeners.${hint}`, expected, actual);
+        const called = calledBy(nodes.get(dispatch) as SpanNode);
+        const other = called.findIndex(
+          ({ span }, at) => typeof listeners[at] === 'function' && !evidence.isRunOf(span, listeners[at]),
+        );
+        if (other >= 0)
+          evidence.fail(
+            `Listener ${other + 1} of ${dispatch.name}${which} is another function of that name.`,
+            expected,
+            actual,
+          );
       }
     },
 
     assertEventDispatched(event, wanted) {
-      const evidence = new Evidence(read(), assertions.assertEventDispatched);
+      const evidence = new Evidence(source, assertions.assertEventDispatched);
       const [name, dispatches] = [String(event), evidence.dispatches(event)];
       const count = typeof wanted === 'function' ? undefined : checkCount(wanted);
+      if (dispatches.length === 0 && count === 0) evidence.requireSight(name, false);
       if (dispatches.length === 0 && count !== 0) evidence.missing('dispatch', name, count ?? 'dispatched');
       if ((count ?? dispatches.length) !== dispatches.length) {
         evidence.fail(
@@ -76,7 +91,7 @@ export function assertionsOver(read: () => Trace[]): Assertions {
     },
 
     assertEventNotDispatched(event, predicate) {
-      const evidence = new Evidence(read(), assertions.assertEventNotDispatched);
+      const evidence = new Evidence(source, assertions.assertEventNotDispatched);
       const dispatches = evidence.dispatches(event).filter(accepts(predicate ?? (() => true)));
       if (dispatches.length > 0)
         evidence.fail(
@@ -84,12 +99,13 @@ export function assertionsOver(read: () => Trace[]): Assertions {
           [],
           payloadsOf(dispatches),
         );
+      evidence.requireSight(String(event), predicate !== undefined);
     },
 
     assertListenerExecuted(listener, wanted) {
       const [name, count] = [listenerName(listener), checkCount(wanted)];
-      const evidence = new Evidence(read(), assertions.assertListenerExecuted);
-      const { length } = evidence.runs(name);
+      const evidence = new Evidence(source, assertions.assertListenerExecuted);
+      const { length } = evidence.runs(listener);
       if (length === 0 && count !== 0) evidence.missing('listener', name, count ?? 'ran');
       if ((count ?? length) !== length)
         evidence.fail(`${name} ran ${plural(length, 'time')}, not ${count}.`, count, length);
@@ -99,20 +115,54 @@ export function assertionsOver(read: () => Trace[]): Assertions {
       const [name, limitMs] = [listenerName(listener), parseDuration(limit)];
       if (limitMs === undefined)
         throw new TypeError(`The limit is ${quote(limit)}; expected milliseconds or a duration such as "1.5s"`);
-      const evidence = new Evidence(read(), assertions.assertListenerUnder);
-      const [runs, expected] = [evidence.runs(name), `under ${formatDuration(limitMs)}`];
+      const evidence = new Evidence(source, assertions.assertListenerUnder);
+      const [runs, expected] = [evidence.runs(listener), `under ${formatDuration(limitMs)}`];
       if (runs.length === 0) evidence.missing('listener', name, expected);
       if (runs.some(isRunning)) evidence.fail(`${name} has not finished. ${WAIT}`, expected, 'unfinished');
+      if (runs.some(({ attributes }) => attributes?.unfollowed))
+        evidence.fail(`${name} returned a thenable, whose end is not known.`, expected, 'unknown');
       const slowestMs = runs.reduce((most, { durationMs }) => Math.max(most, durationMs ?? 0), 0);
       if (slowestMs >= limitMs) evidence.fail(`${name} took too long.`, expected, formatDuration(slowestMs));
     },
 
+    assertEffects(listener, effects) {
+      const name = listenerName(listener);
+      const expected = Object.entries(effects ?? {}).map(
+        ([kind, count]) => [kind, checkCount(count ?? Number.NaN)] as const,
+      );
+      if (expected.length === 0) throw new TypeError('Name at least one kind of effect, as in { query: 0 }');
+      const evidence = new Evidence(source, assertions.assertEffects);
+      const runs = evidence.runs(listener);
+      if (runs.length === 0) evidence.missing('listener', name, effects);
+      if (runs.some(isRunning)) evidence.fail(`${name} has not finished. ${WAIT}`, effects, 'unfinished');
+      for (const [kind] of expected) evidence.requireWatched(kind);
+      for (const node of descendants(evidence.roots).filter(({ span }) => runs.includes(span))) {
+        const actual = Object.fromEntries(expected.map(([kind]) => [kind, effectsOf(node, kind)]));
+        if (!isDeepStrictEqual(actual, { ...effects }))
+          evidence.fail(`${name} did not have the expected effects.`, effects, actual);
+      }
+    },
+
+    assertMaxQueries(count) {
+      const most = checkCount(count ?? Number.NaN) as number;
+      const evidence = new Evidence(source, assertions.assertMaxQueries);
+      const { length } = evidence.spans.filter(({ kind }) => kind === 'query');
+      if (length > most) evidence.fail(`There were ${plural(length, 'query', 'queries')}.`, `at most ${most}`, length);
+      if (evidence.spans.length === 0)
+        evidence.fail('Nothing was recorded, and queries count only inside a trace.', `at most ${most}`, 'unknown');
+      if (evidence.spans.some(isRunning))
+        evidence.fail(`A listener is still running. ${WAIT}`, `at most ${most}`, 'unknown');
+      evidence.requireWatched('query');
+    },
+
     assertNoExceptions() {
-      const evidence = new Evidence(read(), assertions.assertNoExceptions);
+      const evidence = new Evidence(source, assertions.assertNoExceptions);
       // One error is on every span that it passed through; the last to begin is where it was thrown.
       const sources = [
         ...new Map(
-          evidence.spans.flatMap((span) => (span.status === 'error' ? [[span.error, span] as const] : [])),
+          evidence.spans.flatMap((span) =>
+            span.status === 'error' && !isEffect(span.kind) ? [[span.error, span] as const] : [],
+          ),
         ).values(),
       ];
       const errors = sources.map((span) => `${titleOf(span)}: ${span.error?.name}: ${span.error?.message}`);
@@ -131,16 +181,23 @@ export function assertionsOver(read: () => Trace[]): Assertions {
       if (!Array.isArray(types) || !types.every((type) => ANOMALY_TYPES.includes(type))) {
         throw new TypeError(`The types must be a list of these: ${ANOMALY_TYPES.join(', ')}`);
       }
-      const evidence = new Evidence(read(), assertions.assertNoAnomalies);
+      const evidence = new Evidence(source, assertions.assertNoAnomalies);
       const found = evidence.spans.flatMap(({ anomalies }) => anomalies).filter(({ type }) => types.includes(type));
       const messages = found.slice(0, MAX_LISTED).map(({ type, message }) => `${type}: ${message}`);
       if (found.length > 0) evidence.fail(`${plural(found.length, 'anomaly', 'anomalies')}.`, [], messages);
     },
 
-    tree: () => treeText(read().flatMap(({ spans }) => buildTree(spans))),
-    spans: () => read().flatMap(({ spans }) => spans),
+    tree: () => treeText(source.traces().flatMap(({ spans }) => buildTree(spans))),
+    spans: () => source.traces().flatMap(({ spans }) => spans),
   };
   return assertions;
+}
+
+function effectsOf({ span, children }: SpanNode, kind: string): number {
+  return children.reduce(
+    (sum, child) => sum + (child.span.kind === 'step' ? effectsOf(child, kind) : 0),
+    span.effects[kind] ?? 0,
+  );
 }
 
 function accepts(predicate: Predicate): (span: Span) => boolean {

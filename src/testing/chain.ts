@@ -9,7 +9,7 @@ import type { SpanNode } from '../reports/tree.ts';
 export type Chain = readonly (
   | string
   | { name: string; call: unknown }
-  | { [listener: string]: { [event: string]: Chain } }
+  | { [listener: string]: { [event: string]: Chain | undefined } | undefined }
 )[];
 
 /** A chain with names for functions, and a bare name for a listener that emits nothing. */
@@ -53,8 +53,7 @@ export function plainChain(chain: Chain): PlainChain {
 
 /** What a dispatch really set off, in the same notation. Of several dispatches of one event, one that is not as expected. */
 export function chainOf(dispatch: SpanNode, nested: boolean, expected: PlainChain = []): PlainChain {
-  const called = dispatch.children.filter(({ span }) => span.kind === 'listener' && span.status !== 'skipped');
-  return called.map((listener, index) => {
+  return calledBy(dispatch).map((listener, index) => {
     const { name } = listener.span;
     const wanted = new Map(
       Object.entries(Object.values(typeof expected[index] === 'object' ? expected[index] : {})[0] ?? {}),
@@ -67,6 +66,10 @@ export function chainOf(dispatch: SpanNode, nested: boolean, expected: PlainChai
     }
     return entryOf(name, [...emits]);
   });
+}
+
+export function calledBy({ children }: SpanNode): SpanNode[] {
+  return children.filter(({ span }) => span.kind === 'listener' && span.status !== 'skipped');
 }
 
 function entryOf(name: string, emits: [event: string, below: PlainChain][]): PlainChain[number] {

@@ -3,11 +3,14 @@ import type { Duration, Lens, LensOptions } from '../api.ts';
 import { configFromCode } from '../config/load.ts';
 import { wire } from '../lens.ts';
 import { partIdOf } from '../model/ids.ts';
+import { compileSelection, ownFunction } from '../recorder/names.ts';
 import type { Part } from '../recorder/part.ts';
 import { timeoutOf } from '../recorder/running.ts';
 import { checkFunction } from '../recorder/scopes.ts';
 import type { Trace } from '../reports/trace.ts';
 import { type Assertions, assertionsOver } from './assertions.ts';
+import type { Source } from './evidence.ts';
+import { carryContextThroughFakeTimers } from './fake-timers.ts';
 import { TestLink } from './test-link.ts';
 
 /** The assertions over just what one function caused. */
@@ -17,7 +20,7 @@ export interface Recording<T> extends Assertions {
 }
 
 export interface TestLens extends Lens, Assertions {
-  /** Runs `fn` and waits for the whole cascade. After `timeoutMs` (4 s) it rejects and names what is still running. */
+  /** Runs `fn` and waits for it and the whole cascade. After `timeoutMs` (4 s) it rejects and names what is still running. */
   record<T>(fn: () => T, options?: { timeoutMs?: Duration | undefined }): Promise<Recording<Awaited<T>>>;
   /** Forgets what was recorded, and the shapes that were learned. Buses stay wrapped. */
   reset(): void;
@@ -26,46 +29,66 @@ export interface TestLens extends Lens, Assertions {
 /** Under the 5 s that Vitest and Jest give a test, so that the message with the names is the one shown. */
 const RECORD_TIMEOUT_MS = 4000;
 
+/** The `record` calls that the code in hand runs under. One serves all lenses, since each in use slows every promise. */
+const recordings = new AsyncLocalStorage<{ owner: object; parts: Set<Part> }[]>();
+
 /**
  * Makes a lens in memory, with assertions. It reads no file or variable, and is always enabled and unsampled: an
  * assertion that something did not happen must never pass because nothing was recorded.
  */
 export function createTestLens(options: LensOptions = {}): TestLens {
-  const config = { ...configFromCode(options, 'createTestLens', process.cwd()), sampleRate: 1 };
-  const { lens, recorder, link } = wire(config, (settings) => new TestLink(settings));
-  /** The parts of each `record` call that the code in hand runs under. */
-  const recordings = new AsyncLocalStorage<Set<Part>[]>();
+  const config = configFromCode(options, 'createTestLens', process.cwd());
+  const { lens, recorder, link, buses } = wire(config, (settings) => new TestLink(settings), true);
+  const functions = new Map<string, object>();
+  const isSelected = compileSelection(config);
+  recorder.onListener = ({ part, seq }, listener) => functions.set(part.referenceTo(seq).spanId, ownFunction(listener));
   recorder.onPartOpened = (part) => {
-    for (const parts of recordings.getStore() ?? []) parts.add(part);
+    carryContextThroughFakeTimers();
+    for (const recording of recordings.getStore() ?? []) if (recording.owner === recorder) recording.parts.add(part);
   };
-  const read = (parts?: Set<Part>): Trace[] => {
-    recorder.endSettled();
-    recorder.handOver(true);
-    return link.traces(parts && [...parts].map(partIdOf));
-  };
+  const sourceOf = (read: () => Trace[]): Source => ({
+    traces() {
+      recorder.endSettled();
+      recorder.handOver(true);
+      return read();
+    },
+    watchers: link.watchers,
+    hasPayloads: config.payloads,
+    functionOf: ({ id }) => functions.get(id),
+    blindness(event) {
+      if (recorder.paused) return 'The lens is paused.';
+      return event.includes('*') || isSelected(event) ? buses.blindness() : `"events" or "ignore" leaves out ${event}.`;
+    },
+  });
 
   return {
     ...lens,
-    ...assertionsOver(read),
+    ...assertionsOver(sourceOf(() => link.traces())),
     async record(fn, options) {
       const [run, timeoutMs] = [checkFunction('record(fn)', fn), timeoutOf(options, RECORD_TIMEOUT_MS)];
-      const parts = new Set<Part>();
-      const result = await recordings.run([...(recordings.getStore() ?? []), parts], () => recorder.detached(run));
-      recorder.endStranded();
-      await recorder.running.whenIdle(
-        () => [...parts].some(({ open }) => open > 0),
-        ({ part }) => parts.has(part),
-        timeoutMs,
-      );
-      return { ...assertionsOver(() => read(parts)), result };
+      const [parts, { generation }] = [new Set<Part>(), link];
+      carryContextThroughFakeTimers();
+      let hasReturned = false;
+      const result = recordings.run([...(recordings.getStore() ?? []), { owner: recorder, parts }], async () => {
+        try {
+          return await recorder.detached(run);
+        } finally {
+          hasReturned = true;
+          recorder.endStranded();
+          recorder.running.notify();
+        }
+      });
+      const isBusy = (): boolean => !hasReturned || [...parts].some(({ open, letGo }) => open > letGo);
+      await Promise.all([result, recorder.running.whenIdle(isBusy, ({ part }) => parts.has(part), timeoutMs)]);
+      return {
+        ...assertionsOver(sourceOf(() => link.traces([...parts].map(partIdOf), generation))),
+        result: await result,
+      };
     },
     reset() {
+      recorder.paused = false;
       recorder.handOver();
       link.reset();
-    },
-    async close() {
-      await lens.close();
-      recordings.disable();
     },
   };
 }

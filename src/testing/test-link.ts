@@ -1,5 +1,6 @@
 import { type Batch, releaseBatch } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
+import type { WatcherState } from '../model/documents.ts';
 import type { Segment } from '../model/segment.ts';
 import { mergeRecords } from '../model/span.ts';
 import { assembleTrace, type Trace } from '../reports/trace.ts';
@@ -7,12 +8,18 @@ import type { WriterLink } from '../writer/link.ts';
 import { Pipeline } from '../writer/pipeline.ts';
 import type { WriterSettings } from '../writer/settings.ts';
 
+/** What was recorded between two resets, by the id of its part. A recording holds on to the one in which it began. */
+export interface Generation {
+  segments: Map<string, Segment[]>;
+  next?: Generation;
+}
+
 /** The writer's pipeline without its store or timers, so that an assertion can read the result at once. */
 export class TestLink implements WriterLink {
+  readonly watchers = new Map<string, WatcherState>();
   private readonly settings: WriterSettings;
   private pipeline: Pipeline;
-  /** By the id of their part. */
-  private readonly segments = new Map<string, Segment[]>();
+  generation: Generation = { segments: new Map() };
 
   constructor(settings: WriterSettings) {
     this.settings = settings;
@@ -20,6 +27,7 @@ export class TestLink implements WriterLink {
   }
 
   send(batch: Batch): void {
+    for (const one of batch.announcements) if ('watcher' in one) this.watchers.set(one.watcher, one);
     this.pipeline.accept(batch);
     releaseBatch(batch);
   }
@@ -33,13 +41,13 @@ export class TestLink implements WriterLink {
   async close(): Promise<void> {}
 
   /** The traces that these parts make up, or all of them; oldest first. */
-  traces(partIds: Iterable<string> | undefined): Trace[] {
-    for (const segment of this.pipeline.drain(true).segments) {
-      if (!this.segments.get(segment.partId)?.push(segment)) this.segments.set(segment.partId, [segment]);
-    }
+  traces(partIds?: Iterable<string>, first = this.generation): Trace[] {
+    this.drain();
+    const generations = [first];
+    for (const { next } of generations) if (next) generations.push(next);
     const byTrace = new Map<string, Segment[]>();
-    for (const partId of partIds ?? this.segments.keys()) {
-      const part = joined(this.segments.get(partId) ?? []);
+    for (const partId of partIds ?? first.segments.keys()) {
+      const part = joined(generations.flatMap(({ segments }) => segments.get(partId) ?? []));
       if (part && !byTrace.get(part.traceId)?.push(part)) byTrace.set(part.traceId, [part]);
     }
     const startOf = ([first]: Segment[]): number => first?.startedAt ?? 0;
@@ -48,8 +56,17 @@ export class TestLink implements WriterLink {
 
   /** Forgets all that was recorded and learned. */
   reset(): void {
+    this.drain();
     this.pipeline = new Pipeline(this.settings, now);
-    this.segments.clear();
+    this.generation.next = { segments: new Map() };
+    this.generation = this.generation.next;
+  }
+
+  private drain(): void {
+    const { segments } = this.generation;
+    for (const segment of this.pipeline.drain(true).segments) {
+      if (!segments.get(segment.partId)?.push(segment)) segments.set(segment.partId, [segment]);
+    }
   }
 }
 

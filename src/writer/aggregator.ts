@@ -9,7 +9,7 @@ import {
   type Totals,
 } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
-import type { Label } from '../model/span.ts';
+import { isEffect, type Label } from '../model/span.ts';
 
 /** Past this many distinct names, the ids inside new ones become `*`: `reply:8f3a` is counted as `reply:*`. */
 const EXACT_NAMES = 2000;
@@ -21,7 +21,8 @@ const MAX_SHORTCUTS = 5000;
 /** Keeps the running totals of each series and minute until they are written. */
 export class Aggregator {
   private readonly source: Source;
-  private readonly names = new Set<string>();
+  /** Effects have a set of their own, so that many statements do not crowd out the events. */
+  private readonly names = { effects: new Set<string>(), others: new Set<string>() };
   private readonly rollups = new Map<string, Rollup>();
   /** From a label and its cause to the rollup they last went to, which saves making a key for each span. */
   private readonly shortcuts = new Map<Label, Map<Label | undefined, Rollup>>();
@@ -60,18 +61,15 @@ export class Aggregator {
   }
 
   private nameOf({ kind, name, event }: Label): SeriesName {
-    return event === undefined
-      ? { kind, name: this.bounded(name) }
-      : { kind, name: this.bounded(name), event: this.bounded(event) };
+    const names = isEffect(kind) ? this.names.effects : this.names.others;
+    return { kind, name: this.bounded(name, names), ...(event !== undefined && { event: this.bounded(event, names) }) };
   }
 
-  private bounded(name: string): string {
-    if (this.names.has(name)) return name;
+  private bounded(name: string, names: Set<string>): string {
+    if (names.has(name)) return name;
     const general =
-      this.names.size < EXACT_NAMES
-        ? name
-        : name.replace(/(?<![A-Za-z\d])[A-Za-z]*\d[A-Za-z\d]*(?:-[\da-f]{4,})*/g, '*');
-    if (this.names.size < MAX_NAMES) this.names.add(general);
-    return this.names.has(general) ? general : OTHER;
+      names.size < EXACT_NAMES ? name : name.replace(/(?<![A-Za-z\d])[A-Za-z]*\d[A-Za-z\d]*(?:-[\da-f]{4,})*/g, '*');
+    if (names.size < MAX_NAMES) names.add(general);
+    return names.has(general) ? general : OTHER;
   }
 }

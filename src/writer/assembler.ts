@@ -1,6 +1,6 @@
 import type { Finding } from '../model/anomaly.ts';
 import type { Segment, Source } from '../model/segment.ts';
-import { LATE_WINDOW_MS, MAX_SPANS_PER_TRACE, mergeRecords, type SpanRecord } from '../model/span.ts';
+import { isEffect, LATE_WINDOW_MS, MAX_SPANS_PER_TRACE, mergeRecords, type SpanRecord } from '../model/span.ts';
 import type { Counters } from '../store/store.ts';
 import type { HeldPart } from './held-part.ts';
 
@@ -45,7 +45,9 @@ export class Assembler {
   add(part: HeldPart, span: SpanRecord, nowMs: number): void {
     if (!part.kept && (span.status === 'error' || (span.durationMs ?? 0) > this.slowMs)) this.keep(part);
     if (span.seq >= MAX_SPANS_PER_TRACE) {
-      if (!span.revision) this.counters.traceLimit++;
+      if (span.revision) return;
+      this.counters.traceLimit++;
+      if (span.parentSeq < MAX_SPANS_PER_TRACE && isEffect(span.label.kind)) part.countUnkept(span);
       return;
     }
     if (span.revision) part.revised = true;
@@ -128,7 +130,10 @@ export class Assembler {
     const { begun, pending } = part;
     const findings = part.findings?.size ? [...part.findings.values()] : undefined;
     if (pending.length === 0 && begun === part.storedBegun && !findings) return;
-    this.segments.push(this.segmentOf(part, part.revised ? mergeRecords(pending) : pending, findings));
+    const segment = this.segmentOf(part, part.revised ? mergeRecords(pending) : pending, findings);
+    segment.unkept = part.unkept && [...part.unkept.values()];
+    this.segments.push(segment);
+    part.unkept = undefined;
     part.storedBegun = begun;
     part.findings = undefined;
     this.release(part);
@@ -136,7 +141,7 @@ export class Assembler {
 
   private segmentOf(part: HeldPart, spans: SpanRecord[], findings: Finding[] | undefined): Segment {
     const { traceId, partId, startedAt, origin, begun } = part;
-    return { traceId, partId, startedAt, source: this.source, origin, begun, spans, findings };
+    return { traceId, partId, startedAt, source: this.source, origin, begun, spans, findings, unkept: undefined };
   }
 
   private forget(part: HeldPart): void {

@@ -1,8 +1,9 @@
+import type { RepeatedQueryDetector } from '../detectors/repeated-query.ts';
 import type { Sighting } from '../detectors/sighting.ts';
 import type { Finding } from '../model/anomaly.ts';
 import * as wire from '../model/batch.ts';
 import { partIdOf, traceIdOf } from '../model/ids.ts';
-import type { Origin } from '../model/segment.ts';
+import type { Origin, Segment } from '../model/segment.ts';
 import type { SpanRecord } from '../model/span.ts';
 
 /** A part as the writer knows it between batches. Each batch says enough to make it anew if it was forgotten. */
@@ -37,6 +38,9 @@ export class HeldPart {
   /** Its dispatches while they are too few to count, and then the detectors that count them. */
   readonly sightings: Sighting[] = [];
   counters: { see(sighting: Sighting): void; takeFindings(): Finding[] }[] | undefined;
+  queries: RepeatedQueryDetector | undefined;
+  /** Effects past the limit that are not yet in a segment, by parent and kind. */
+  unkept: Map<string, NonNullable<Segment['unkept']>[number]> | undefined;
   /** More may follow, and then the counts so far are needed. */
   hasLateDispatches = false;
   hadFindings = false;
@@ -62,6 +66,11 @@ export class HeldPart {
   note(finding: Finding): void {
     this.findings = (this.findings ?? new Map()).set(finding.key, finding);
     this.hadFindings = true;
+  }
+
+  countUnkept({ parentSeq, label: { kind } }: SpanRecord): void {
+    const key = `${parentSeq} ${kind}`;
+    this.unkept = (this.unkept ?? new Map()).set(key, [parentSeq, kind, (this.unkept?.get(key)?.[2] ?? 0) + 1]);
   }
 
   /** The correlation id, if the part is known to be going to the store. */

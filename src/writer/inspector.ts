@@ -1,4 +1,5 @@
 import { NPlusOneDetector } from '../detectors/n-plus-one.ts';
+import { type QueryRun, RepeatedQueryDetector } from '../detectors/repeated-query.ts';
 import type { Sighting } from '../detectors/sighting.ts';
 import { type Budget, Budgets, slaBreach, slow } from '../detectors/sla.ts';
 import { StormDetector } from '../detectors/storm.ts';
@@ -35,6 +36,12 @@ export class Inspector {
     }
   }
 
+  /** `run` is the listener or root that it was issued under. */
+  queried(part: HeldPart, span: SpanRecord, run: QueryRun, hasEnded: boolean): void {
+    part.queries ??= new RepeatedQueryDetector(this.settings.nPlusOneThreshold);
+    part.queries.see(span, run, hasEnded);
+  }
+
   /** Judges a run that has ended, or one that is still running after `ms`. */
   timed(part: HeldPart, { label, seq }: SpanRecord, ms: number, isRunning: boolean): void {
     let budget = this.budgets.all.length === 0 ? null : this.budgetOf.get(label);
@@ -59,6 +66,7 @@ export class Inspector {
 
   /** Call once a batch has said all that it has to say about a part. */
   conclude(part: HeldPart): void {
+    if (part.queries) for (const finding of part.queries.takeFindings()) this.add(part, finding);
     if (part.counters)
       for (const counter of part.counters) for (const finding of counter.takeFindings()) this.add(part, finding);
   }

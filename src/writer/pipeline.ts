@@ -2,10 +2,11 @@ import { compileMute } from '../detectors/mute.ts';
 import * as wire from '../model/batch.ts';
 import { addRun, addUnfinishedRun } from '../model/rollup.ts';
 import type { Origin } from '../model/segment.ts';
-import { type Label, mergeDetails, SPAN_STATUSES, type SpanDetails, type SpanRecord } from '../model/span.ts';
+import { isRun, type Label, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
 import { emptyCounters, type StoreWrite } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
 import { Assembler } from './assembler.ts';
+import { detailsOf } from './details.ts';
 import { HeldPart } from './held-part.ts';
 import { Inspector } from './inspector.ts';
 import { Roster } from './roster.ts';
@@ -24,12 +25,14 @@ export class Pipeline {
   private readonly aggregator: Aggregator;
   private readonly inspector: Inspector;
   private readonly roster: Roster;
+  private readonly abandoned = new WeakSet<SpanRecord>();
   private readonly labels = new Map<string, Label>();
   private readonly clock: () => number;
   /** From `clock` to the app's time as of the latest batch, which under a backlog is well in the past. */
   private toAppTime = 0;
   private latestSentAt = 0;
   private toEpoch = 0;
+  private isEnding = false;
   private rollupsTakenAt = Number.NEGATIVE_INFINITY;
 
   constructor(settings: WriterSettings, clock: () => number) {
@@ -53,10 +56,11 @@ export class Pipeline {
   accept(batch: wire.Batch): void {
     const { ints, times, sentAt } = batch;
     this.toAppTime = sentAt - this.clock();
+    this.isEnding = batch.isLast;
     this.latestSentAt = sentAt;
     this.toEpoch = batch.sentAtEpoch - sentAt;
     this.counters.bufferFull += batch.dropped;
-    for (const registration of batch.registrations) this.roster.add(registration);
+    for (const announcement of batch.announcements) this.roster.add(announcement);
     const labels = batch.labels.map((label) => this.intern(label));
     const labelAt = (at: number): Label | undefined =>
       (ints[at] as number) < 0 ? undefined : labels[ints[at] as number];
@@ -89,7 +93,17 @@ export class Pipeline {
         const parent = labelAt(at + wire.PARENT_LABEL);
         this.inspectDispatch(part, span, parent, ints[at + wire.LATE_SEQ] as number, (flags & wire.ARGUMENTS) !== 0);
       }
-      if ((flags & wire.ENDED) !== 0 && status !== 'skipped') this.countRun(part, span, labelAt(at + wire.CAUSE));
+      const hasEnded = (flags & wire.ENDED) !== 0 && status !== 'skipped';
+      const cause = labelAt(at + wire.CAUSE);
+      if (span.label.kind === 'query' && cause) {
+        this.inspector.queried(
+          part,
+          span,
+          { name: cause.name, seq: ints[at + wire.CAUSE_SEQ] as number, lateSeq: ints[at + wire.LATE_SEQ] as number },
+          hasEnded,
+        );
+      }
+      if (hasEnded) this.countRun(part, span, cause);
     }
     for (const part of parts) {
       this.inspector.conclude(part);
@@ -142,7 +156,7 @@ export class Pipeline {
   private countRun(part: HeldPart, span: SpanRecord, cause: Label | undefined): void {
     const ms = span.durationMs ?? 0;
     const endedMs = part.startedAt + span.offsetMs + ms;
-    if (span.label.kind !== 'dispatch') this.inspector.timed(part, span, ms, false);
+    if (isRun(span.label.kind)) this.inspector.timed(part, span, ms, false);
     addRun(this.aggregator.totalsOf(span.label, cause, endedMs), span, endedMs, part.keptId);
   }
 
@@ -151,10 +165,13 @@ export class Pipeline {
     const nowMs = this.latestSentAt + this.toEpoch;
     for (const part of this.assembler.openParts()) {
       for (const span of part.running?.values() ?? []) {
-        if (span.label.kind === 'dispatch') continue;
+        if (!isRun(span.label.kind)) continue;
         const ms = this.latestSentAt - part.start - span.offsetMs;
         this.inspector.timed(part, span, ms, true);
-        addUnfinishedRun(this.aggregator.totalsOf(span.label, undefined, nowMs), ms, nowMs, part.keptId);
+        const totals = this.aggregator.totalsOf(span.label, undefined, nowMs);
+        addUnfinishedRun(totals, ms, nowMs, part.keptId);
+        if (this.isEnding && !this.abandoned.has(span)) totals.abandoned.add(ms);
+        if (this.isEnding) this.abandoned.add(span);
       }
     }
   }
@@ -183,11 +200,4 @@ export class Pipeline {
     this.labels.set(key, label);
     return label;
   }
-}
-
-function detailsOf({ notes }: wire.Batch): Map<number, SpanDetails | undefined> | undefined {
-  if (notes.length === 0) return undefined;
-  const details = new Map<number, SpanDetails | undefined>();
-  for (const [index, json] of notes) details.set(index, mergeDetails(details.get(index), JSON.parse(json)));
-  return details;
 }

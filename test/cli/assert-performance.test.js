@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { COMMAND, project } from '../support/project.js';
+import { COMMAND, PRELUDE, project } from '../support/project.js';
 
 const ODD = 'a<b>&"c",\n::error::x%';
 
@@ -53,6 +53,8 @@ describe('on a recorded run', () => {
     ['--budget nothing=1s', 2],
     ['--budget nothing=1s --allow-empty', 0],
     ['--budget nothing=1s --fail-on error --allow-empty', 1],
+    ['--budget save=1h,sendEmail=1ms', 1],
+    ['--baseline v1', 2],
     ['--service other', 2],
     ['--budget save', 2],
     ['--budget save=fast', 2],
@@ -122,7 +124,7 @@ it('fails on a listener that never finished', async () => {
     "createLens().wrap(new EventEmitter()).on('a', function hangs() { return new Promise(() => {}); }).emit('a'); await wait(50);",
   );
   expect((await app.json('assert-performance --budget hangs=10')).breaches).toMatchObject([
-    { unfinished: true, correlationId: expect.any(String) },
+    { unfinished: 1, correlationId: expect.any(String) },
   ]);
 });
 
@@ -135,4 +137,35 @@ it('holds each service to its own recorded budgets', async () => {
     breaches: [{ budgetMs: 1, runs: 1 }],
     met: [{ runs: 1 }],
   });
+});
+
+it('counts every run that hung, in a percentile and in health too', async () => {
+  const app = project();
+  await app.run(`const bus = createLens({ sla: { f: 20 } }).wrap(new EventEmitter()).on('a', function f(n) { return n && new Promise(() => {}); });
+    for (let n = 0; n < 10; n++) bus.emit('a', n);
+    await wait(60);`);
+  expect((await app.json('assert-performance --percentile 50')).breaches).toMatchObject([
+    { runs: 10, runsOver: 9, unfinished: 9 },
+  ]);
+  expect((await app.json('health')).listeners[0].reasons[0]).toMatch(/9 of 10 never finished/);
+});
+
+it('forgets a budget that the app no longer has, passes an accepted drift, and vouches for no regression without a baseline', async () => {
+  const app = project();
+  const run = (sla, payload) =>
+    app.start([
+      app.write(
+        'main.mjs',
+        `${PRELUDE} createLens({ sla: ${sla} }).wrap(new EventEmitter()).on('auth:login', function send() { return wait(20); }).emit('auth:login', ${payload});`,
+      ),
+    ]).done;
+  await run("{ send: '1h' }", '1');
+  await run("{ 'auth:login': 5 }", '"text"');
+  expect((await app.json('assert-performance')).breaches).toMatchObject([
+    { name: 'send', event: 'auth:login', budgetMs: 5 },
+  ]);
+  const drift = 'assert-performance --budget send=1h --fail-on schema-drift,regression';
+  expect((await app.json(drift)).failures).toHaveLength(1);
+  await app.cli('schema --accept');
+  expect(await app.json(drift)).toMatchObject({ passed: true, unchecked: ['regression'] });
 });

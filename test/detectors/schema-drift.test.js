@@ -38,6 +38,8 @@ describe.each([1, 60])('after %d payloads', (count) => {
     [{ a: 'x' }, { a: { b: 1, c: 2 } }, 'a changed from string to object.'],
     [{ by: { 1001: { n: 1 } } }, { by: { 1002: { n: 'x' } } }, 'by.*.n changed from number to string.'],
     [{ a: 1 }, { a: 1, ['__proto__']: 1 }, '__proto__ (number) was added.'],
+    [{ n: 1, sha256: 'x' }, { n: 1 }, 'sha256 (string) was removed.'],
+    [{ a: { line1: 'x', line2: 'x' } }, { a: { line1: 'x' } }, 'a.line2 (string) was removed.'],
     [{}, { a: 1 }, 'a (number) was added.'],
     [1, 'x', 'the payload changed from number to string.'],
   ])('%j to %j is reported once', async (before, after, message) => {
@@ -64,6 +66,7 @@ it.each([
   ['a map keyed by ids', (n) => ({ [`sku-${n}`]: 1, [crypto.randomUUID()]: 1, [`user${n}@example.com`]: 1 })],
   ['a map keyed by short ids', (n) => ({ a: { [`u${n}`]: { b: 1 } } })],
   ['a map keyed by names', (n) => ({ a: { [NAMES[n % 7]]: 1, [NAMES[(n * 3 + 1) % 7]]: 1 } })],
+  ['a payload keyed by names', (n) => ({ [NAMES[n % 7]]: 1 })],
   ['a cut value', (n) => ({ list: times(n < 20 ? 2 : 500, { a: 1 }), text: 'x'.repeat(n * 100), last: 1 })],
   [
     'a payload that runs out of room',
@@ -77,6 +80,12 @@ it.each([
   ],
 ])('%s is no drift', async (_, payload) => {
   expect(await driftOf(times(40, payload))).toEqual([]);
+});
+
+it('does not take a record with many optional fields for a map', async () => {
+  const optional = (n) => (n % 2 ? { [['state', 'company', 'phone', 'floor'][((n - 1) / 2) % 4]]: 'x' } : {});
+  const payloads = [...times(20, (n) => ({ to: { street: 'x', zip: 'x', ...optional(n) } })), { to: { street: 'x' } }];
+  expect(await driftOf(payloads)).toEqual(['to.zip (string) was removed.']);
 });
 
 it('finds nothing new in payloads that it has seen before', async () => {

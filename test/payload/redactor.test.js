@@ -58,6 +58,16 @@ it.each([
   `https://example.com/?a=1&access_token=${BODY}&b=2`,
   `https://hooks.slack.com/services/T0/B0/${BODY}`,
   `password=${BODY}`,
+  `psql --password=${BODY}`,
+  `-Dpassword=${BODY}`,
+  `deploy --api-key ${BODY}`,
+  `curl -u bob:${BODY}`,
+  `/login?next=%2Fcb%3Ftoken%3D${BODY}`,
+  `<password>${BODY}</password>`,
+  `PASSWORD       = ${BODY}`,
+  `ALTER ROLE bob WITH PASSWORD '${BODY}'`,
+  `{"credentials":{"a":{"b":"}"},"c":"${BODY}"}}`,
+  `[{"name":"password","value":"${BODY}"}]`,
   `{"secret":"${BODY}"}`,
 ])('finds secret %# inside text', (secret) => {
   const clean = redactor.text(`before ${secret} after`, 2000);
@@ -70,11 +80,22 @@ it.each([
   'https://example.com/a?page=2',
   'at login (src/token.js:12:5)',
   'Basic plan',
+  'the bearer of this card',
+  'sk-learn-tutorial-for-beginners',
+  'http://auth:8080/users',
+  'where password = ? and id = ?',
   'mail me@example.com',
 ])('leaves "%s" alone', (text) => expect(redactor.text(text, 2000)).toBe(text));
 
 it("applies the app's own patterns", () => {
   expect(redactor.text('ACME-1 and ACME-22', 100)).toBe('[REDACTED] and [REDACTED]');
+});
+
+it('keeps a name with a colon, unless what follows is data', () => {
+  const names = ['auth:login', 'token:refreshed', 'GET session:*', 'token:a8f3k29x'].map((name) =>
+    redactor.name(name, 200),
+  );
+  expect(names).toEqual(['auth:login', 'token:refreshed', 'GET session:*', 'token:[REDACTED]']);
 });
 
 it('redacts before it cuts', () => {

@@ -98,8 +98,21 @@ it('hides a sensitive object wherever it appears, without touching it', () => {
 });
 
 it('hides a value that is named by its neighbour', () => {
-  const value = [new Map([['password', 'MARK']]), ['Authorization', 'MARK'], { name: 'api_key', value: 'MARK' }];
-  expect(snapshotter.toText(value)).not.toContain('MARK');
+  const value = [
+    new Map([['password', 'MARK']]),
+    ['Authorization', 'MARK'],
+    { name: 'api_key', value: 'MARK' },
+    { Name: 'DB_PASSWORD', Value: 'MARK' },
+    { field: 'password', before: 'MARK', newValue: 'MARK' },
+    ['psql', '-h', '--password', 'MARK', 'db'],
+    { card: { number: 'MARK' }, session: { id: 'MARK' } },
+    new (class Session {
+      id = 'MARK';
+    })(),
+  ];
+  expect(snapshotter.toText(value) + snapshotter.entities).not.toContain('MARK');
+  const harmless = { card: { id: 1 }, order: { number: 2 }, cookieConsent: true };
+  expect(copy(harmless)).toEqual(harmless);
 });
 
 it('gives valid JSON within the budget for any value, and no planted secret survives', () => {

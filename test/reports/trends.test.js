@@ -61,6 +61,8 @@ describe('regression', () => {
     const against = async (choice) => (await findTrends(store, SCOPE, { ...RULES, ...choice })).regressions;
     expect(await against({ baseline: 'v1' })).toMatchObject([{ message: expect.stringMatching(/in v3 .* in v1/) }]);
     expect(await against({ baseline: 'v1', candidate: 'v2' })).toEqual([]);
+    for (const choice of [{ baseline: 'v3' }, { baseline: 'v1', candidate: 'v1' }])
+      await expect(against(choice)).rejects.toThrow(/releases recorded/);
     await expect(against({ baseline: 'v9' })).rejects.toThrow('"v9". The releases recorded are v3, v2, v1.');
   });
 });

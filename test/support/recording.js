@@ -11,7 +11,7 @@ export function recording(options = {}, store = new MemoryStore()) {
   const warnings = [];
   const onError = (error) => warnings.push(error.message);
   const config = loadConfig({
-    options: { onError, ...options },
+    options: { onError, watchers: [], ...options },
     where: 'test',
     environment: {},
     folder: process.cwd(),

@@ -25,7 +25,7 @@ const NESTED = [{ reserve: { 'stock.reserved': ['index'] } }, 'charge'];
 
 describe('over one cascade', () => {
   it.each([
-    ['assertEventChain', 'order.placed', ['reserve', named('charge')]],
+    ['assertEventChain', 'order.placed', ['reserve', 'charge']],
     ['assertEventChain', 'order.placed', NESTED],
     ['assertEventChain', 'stock.*', ['index']],
     ['assertEventDispatched', 'stock.reserved'],
@@ -203,4 +203,49 @@ it('records whatever the options and the environment say', async () => {
   vi.stubEnv('EVENT_LENS_ENABLED', 'false');
   onTestFinished(() => vi.unstubAllEnvs());
   expect((await shop({ enabled: false, sampleRate: 0 }).place()).spans()).toHaveLength(6);
+});
+
+it("under fake timers, what a listener's timer emits belongs to its recording", async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const { lens, bus } = shop();
+  bus.on(
+    'a',
+    named('schedules', () => void setTimeout(() => bus.emit('reminder', new Date(0)), 60_000)),
+  );
+  const [run, other] = [await lens.record(() => bus.emit('a')), await lens.record(() => bus.emit('b'))];
+  vi.runAllTimers();
+  run.assertEventChain('a', [{ schedules: { reminder: [] } }]);
+  run.assertEventDispatched('reminder', ({ $type }) => $type === 'Date');
+  other.assertEventNotDispatched('reminder');
+});
+
+it('tells two functions of one name apart', () => {
+  const { lens, bus } = shop();
+  const [called, other] = [vi.fn(), vi.fn()];
+  bus.once('a', called).emit('a');
+  lens.assertListenerExecuted(called);
+  lens.assertEventChain('a', [called]);
+  expect(() => lens.assertListenerExecuted(other)).toThrow(/never ran/);
+  expect(() => lens.assertEventChain('a', [other])).toThrow(/another function/);
+});
+
+it.each([
+  [/leaves out x/, () => shop({ ignore: ['x'] }).lens],
+  [/not wrapped a bus/, () => createTestLens({ watchers: [] })],
+  [/Payloads are off/, () => shop({ payloads: false }).lens],
+  [/paused/, ({ lens }) => [lens.pause(), lens][1]],
+  [/taken over/, ({ lens, bus }) => [shop().lens.wrap(bus), lens][1]],
+])('does not vouch for an absence that it could not have seen: %s', (message, blind) => {
+  const lens = blind(shop());
+  onTestFinished(lens.close);
+  expect(() => lens.assertEventNotDispatched('x', () => true)).toThrow(message);
+});
+
+it('a recording outlives a reset, and times out on its own function too', async () => {
+  const { lens, place } = shop();
+  const [earlier, during] = [await place(), place({ id: 2, delay: 20 })];
+  lens.reset();
+  for (const run of [earlier, await during]) run.assertEventChain('order.placed', NESTED);
+  await expect(lens.record(() => new Promise(() => {}), { timeoutMs: 10 })).rejects.toThrow(/Not settled/);
 });

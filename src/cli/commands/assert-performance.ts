@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Config } from '../../config/load.ts';
 import { ANOMALY_TYPES } from '../../model/anomaly.ts';
 import { parseDuration } from '../../model/duration.ts';
+import { LensError } from '../../model/lens-error.ts';
 import { type FailureType, gate, type Verdict } from '../../reports/gate.ts';
 import { MemoryStore } from '../../store/memory.ts';
 import { type Store, StoreMissingError } from '../../store/store.ts';
@@ -37,6 +38,8 @@ export function assertPerformance(program: Command): void {
     )
     .option('--allow-empty', 'pass when there is nothing to check')
     .action(async (flags: Flags, command: Command) => {
+      if (releasesOf(command).baseline !== undefined && !flags.failOn?.includes('regression'))
+        throw new LensError('--baseline has no effect without --fail-on regression.');
       const config = configOf(command);
       const store = openOrEmpty(config);
       const { budget: budgets, percentile, failOn = [], allowEmpty = false } = flags;
@@ -73,6 +76,8 @@ function openOrEmpty(config: Config): Store {
 }
 
 function budget(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const several = text.split(/(?<==[\d.]+[a-z]*),/);
+  if (several.length > 1) return several.reduce((all, one) => budget(one, all), earlier);
   const at = text.lastIndexOf('=');
   const ms = parseDuration(text.slice(at + 1));
   if (at < 1 || ms === undefined)

@@ -50,7 +50,7 @@ function render(
       screen,
     ),
     paragraph(
-      `${found}. In the last ${formatDuration(periodMs)} there were ${plural(listeners, 'listener')} and ${plural(events, 'event')}.`,
+      `${found}. In the last ${formatDuration(periodMs)}: ${plural(listeners, 'listener')} and ${plural(events, 'event')}.`,
       screen,
     ),
   );

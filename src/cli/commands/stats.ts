@@ -14,12 +14,16 @@ export function stats(program: Command): void {
       withStore(command, async (store) => {
         const report = await statsReport(store, scopeOf(command));
         show(command, report, (_, screen) => render(report, flags.limit, screen));
-        sayIfEmpty(command, report.events.length + report.steps.length === 0, 'Nothing was recorded');
+        sayIfEmpty(
+          command,
+          [report.events, report.steps, report.requests, report.jobs].flat().length === 0,
+          'Nothing was recorded',
+        );
       }),
     );
 }
 
-function render({ events, listeners, steps }: Stats, limit: number, screen: Screen): string[] {
+function render({ events, listeners, steps, requests, jobs, effects }: Stats, limit: number, screen: Screen): string[] {
   const time = (title: string, key: keyof RunStats & `${string}Ms`, dropRank?: number): Column<RunStats> => {
     return { title, text: (row) => formatDuration(row[key]), align: 'right', dropRank };
   };
@@ -38,5 +42,13 @@ function render({ events, listeners, steps }: Stats, limit: number, screen: Scre
     renderTable(events, [{ ...name('EVENT'), color: () => 'cyan' }, ...figures], screen, limit),
     renderTable(listeners, [...listenerColumns(), ...figures], screen, limit),
     renderTable(steps, [name('STEP'), ...figures], screen, limit),
+    renderTable(requests, [name('REQUEST'), ...figures], screen, limit),
+    renderTable(jobs, [name('JOB'), ...figures], screen, limit),
+    renderTable(
+      effects,
+      [{ title: 'KIND', text: (row) => row.kind, color: () => 'dim' }, name('EFFECT'), ...figures],
+      screen,
+      limit,
+    ),
   );
 }

@@ -40,6 +40,25 @@ function render(report: Status, config: Config, { colors }: Screen): string[] {
     ['Sampled out', plural(report.sampledOut, 'span')],
     ['Dropped', dropped > 0 ? colors.yellow(plural(dropped, 'span')) : '0 spans'],
     ...reasons.map(([reason, count]) => ['', `${formatCount(count)}: ${REASONS[reason]}`]),
+    ...[...new Set(report.watchers.map(({ service }) => service))].flatMap((service, _, all) => {
+      return watcherRows(
+        report.watchers.filter((one) => one.service === service),
+        all.length > 1 ? `${service || '(no service)'}: ` : '',
+      );
+    }),
   ];
   return rows.map(([title = '', value]) => `${colors.dim(title.padEnd(13))}${value}`);
+}
+
+function watcherRows(watchers: Status['watchers'], lead: string): string[][] {
+  const reasons = [
+    ...new Set(watchers.toSorted((a, b) => Number(b.watched) - Number(a.watched)).map(({ reason }) => reason)),
+  ];
+  return reasons.map((reason) => {
+    const alike = watchers.filter((one) => one.reason === reason);
+    return [
+      alike[0]?.watched ? 'Watched' : 'Not watched',
+      printable(`${lead}${alike.map(({ name }) => name).join(', ')}${reason ? ` (${reason})` : ''}`),
+    ];
+  });
 }

@@ -1,13 +1,15 @@
+import { stripVTControlCharacters } from 'node:util';
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { type Flow, type FlowNode, successorsOf } from '../../reports/flow.ts';
 import type { Screen } from '../terminal.ts';
+import { truncate } from './text.ts';
 
 export const FLOW_FORMATS = { text: renderText, mermaid: renderMermaid, dot: renderDot };
 
 /** A tree from each place where cascades begin. An event is spelled out once, and referred to after that. */
-function renderText(flow: Flow, { colors }: Screen): string[] {
+function renderText(flow: Flow, { colors, width, fits }: Screen): string[] {
   const successors = successorsOf(flow);
   const reached = new Set(flow.edges.map(({ to }) => to));
   const shown = new Set<FlowNode>();
@@ -27,7 +29,11 @@ function renderText(flow: Flow, { colors }: Screen): string[] {
         next.length === 0 && isEvent && colors.yellow('no listener'),
         next.length > 0 && shown.has(node) && colors.dim(row.path.includes(node) ? 'loops back' : 'as above'),
       ];
-      const name = isEvent ? colors.cyan(`◆ ${printable(node.name)}`) : printable(node.name);
+      const room = fits
+        ? width - row.guide.length - 2 - stripVTControlCharacters(['', ...facts.filter(Boolean)].join('  ')).length
+        : 1000;
+      const shownName = truncate(printable(node.name), Math.max(8, room));
+      const name = isEvent ? colors.cyan(`◆ ${shownName}`) : shownName;
       lines.push(colors.dim(row.guide) + [name, ...facts.filter(Boolean)].join('  '));
       if (shown.has(node)) continue;
       shown.add(node);

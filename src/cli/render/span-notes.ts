@@ -1,3 +1,4 @@
+import { formatDuration } from '../../model/duration.ts';
 import { plural } from '../../model/figures.ts';
 import { isJsonObject, type Json } from '../../model/json.ts';
 import { isLibraryFile, isNodeFile, isOwnFile, parseFrame, shortPath } from '../../model/place.ts';
@@ -23,7 +24,18 @@ const MAX_MESSAGE_LINES = 6;
 /** All that there is to say about a span besides its error. `width` is what a payload may take before it is spread out. */
 export function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
   const dim = (text: string): Note => ({ text, color: 'dim' });
-  const { callSite, listeners, unfollowed } = span.attributes ?? {};
+  const {
+    callSite,
+    listeners,
+    unfollowed,
+    url,
+    bindings,
+    transaction,
+    transactionQueries,
+    poolWaitMs,
+    poolInUse,
+    poolSize,
+  } = span.attributes ?? {};
   const tags = Object.entries(span.tags ?? {}).map(
     ([name, value]) => `${name}=${typeof value === 'string' ? value : oneLine(value)}`,
   );
@@ -33,7 +45,14 @@ export function spanNotes(span: Span, options: NoteOptions, width: number): Note
     ...span.anomalies.map(({ type, message }): Note => ({ text: `▲ ${type}: ${message}`, color: 'yellow' })),
     span.dropped !== undefined && { text: `${plural(span.dropped, 'span')} of this trace not kept`, color: 'yellow' },
     span.link !== undefined && dim(`set off by trace ${span.link.traceId}`),
-    callSite !== undefined && dim(`emitted at ${callSite}`),
+    span.kind === 'dispatch' && callSite !== undefined && dim(`emitted at ${callSite}`),
+    transaction !== undefined &&
+      dim(`transaction ${transaction}, with ${plural(Number(transactionQueries), 'query', 'queries')}`),
+    Number(poolWaitMs) >= 1 &&
+      dim(`waited ${formatDuration(Number(poolWaitMs))} for a connection; ${poolInUse} of ${poolSize} in use`),
+    ...(span.marks ?? []).map(({ level, message }): Note => ({ text: `${level}: ${message}`, color: 'yellow' })),
+    options.payloads === true && url !== undefined && { text: String(url) },
+    options.payloads === true && bindings !== undefined && { text: oneLine(bindings) },
     listeners !== undefined && dim(`listeners ${listeners}`),
     unfollowed !== undefined && dim('returned a thenable, which is not followed'),
     facts.length > 0 && dim(facts.join('  ')),
@@ -42,6 +61,27 @@ export function spanNotes(span: Span, options: NoteOptions, width: number): Note
     ...(options.payloads && span.payload !== undefined ? spread(span.payload, width).map((text) => ({ text })) : []),
   ];
   return notes.filter((note) => note !== false);
+}
+
+/** A statement or a request speaks for itself; any other effect needs its kind. */
+export function effectTitle({ kind, name }: Span): string {
+  return kind === 'query' || kind === 'http' || kind === 'mail' ? name : `${kind} ${name}`;
+}
+
+/** A few words to stand beside a span's name. */
+export function outcomeOf({ attributes = {}, effects }: Span): string {
+  const { status, rows, hit, recipients, attempt, queueWaitMs, aborted, control } = attributes;
+  const words = [
+    typeof status === 'number' && `${status}`,
+    aborted === true && 'aborted',
+    typeof rows === 'number' && !control && plural(rows, 'row'),
+    typeof hit === 'boolean' && (hit ? 'hit' : 'miss'),
+    typeof recipients === 'number' && plural(recipients, 'recipient'),
+    Number(attempt) > 1 && `attempt ${attempt}`,
+    typeof queueWaitMs === 'number' && `queued ${formatDuration(queueWaitMs)}`,
+    Number(effects.query) > 1 && plural(Number(effects.query), 'query', 'queries'),
+  ];
+  return words.filter(Boolean).join(', ');
 }
 
 export function errorNotes(error: SpanError, options: NoteOptions, lead = ''): Note[] {

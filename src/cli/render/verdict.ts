@@ -73,11 +73,11 @@ export function renderJunit(verdict: Verdict): string[] {
     ),
     ...(isError ? [testcase('gate', 'something to check', `<error message="${xml(verdict.empty ?? '')}"/>`)] : []),
   ];
-  const counts = `tests="${cases.length}" failures="${failed.length}" errors="${Number(isError)}"`;
+  const counts = `tests="${cases.length}" failures="${failed.length}" errors="${Number(isError)}" skipped="${verdict.unmatched.length}"`;
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites name="event-lens" ${counts}>`,
-    `  <testsuite name="event-lens" ${counts} skipped="${verdict.unmatched.length}" time="0">`,
+    `  <testsuite name="event-lens" ${counts} time="0">`,
     ...cases,
     '  </testsuite>',
     '</testsuites>',
@@ -85,8 +85,11 @@ export function renderJunit(verdict: Verdict): string[] {
 }
 
 /** What the verdict does not cover. */
-export function warningsOf({ unmatched, dropped, empty }: Verdict): string[] {
+export function warningsOf({ unmatched, unchecked, dropped, empty }: Verdict): string[] {
   return [
+    ...(empty === null && unchecked.length > 0
+      ? ['No listener has enough runs on both sides to look for a regression.']
+      : []),
     ...unmatched.map((pattern) => `The budget for ${printable(pattern)} matches no listener or step that ran.`),
     ...(dropped > 0
       ? [`This store has dropped ${plural(dropped, 'span')}, which could not be judged; see "event-lens status".`]
@@ -110,9 +113,9 @@ function casesOf(verdict: Verdict): { failed: Case[]; passed: Case[] } {
       message: `${type}: ${message}`,
     };
   };
-  const absent = verdict.empty?.startsWith('Nothing')
-    ? []
-    : failOn.filter((type) => !failures.some((failure) => failure.type === type));
+  const absent = failOn.filter(
+    (type) => !verdict.unchecked.includes(type) && !failures.some((failure) => failure.type === type),
+  );
   return {
     failed: [
       ...breaches.map((one) => ({ ...ofCheck(one), open: howToOpen(one) })),
@@ -127,10 +130,10 @@ function casesOf(verdict: Verdict): { failed: Case[]; passed: Case[] } {
 
 function checkMessage(check: Check, percentile: number | null): string {
   const { name, budget, budgetMs, actualMs, runs, runsOver } = check;
-  const measure = check.unfinished ? 'unfinished after' : percentile === null ? 'slowest' : `p${percentile}`;
+  const measure = percentile === null ? 'slowest' : `p${percentile}`;
   const limit = `budget ${formatDuration(budgetMs)}${budget === name ? '' : ` (${budget})`}`;
   const share = runsOver > 0 ? `${formatCount(runsOver)} of ${plural(runs, 'run')} over` : plural(runs, 'run');
-  return `${titleOf(check)}: ${measure} ${formatDuration(actualMs)}, ${limit}, ${share}`;
+  return `${titleOf(check)}: ${measure} ${formatDuration(actualMs)}, ${limit}, ${share}${check.unfinished > 0 ? `, ${formatCount(check.unfinished)} unfinished` : ''}`;
 }
 
 function howToOpen({ correlationId: id }: { correlationId: string | null }): string {

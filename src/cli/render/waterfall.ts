@@ -1,13 +1,13 @@
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
-import type { Span } from '../../model/span.ts';
+import { isEffect, type Span } from '../../model/span.ts';
 import { type OutlineRow, outline } from '../../reports/outline.ts';
 import { summarise, type Trace } from '../../reports/trace.ts';
 import { buildTree, descendants, type SpanNode } from '../../reports/tree.ts';
 import type { Screen } from '../terminal.ts';
 import { Axis, BLOCKING, UNFINISHED, WAITING } from './bars.ts';
-import { errorNotes, type Note, type NoteOptions, spanNotes } from './span-notes.ts';
+import { effectTitle, errorNotes, type Note, type NoteOptions, outcomeOf, spanNotes } from './span-notes.ts';
 import type { Color } from './table.ts';
 import { formatTime, pad, truncate, widthOf, wrap } from './text.ts';
 
@@ -29,6 +29,8 @@ interface Title {
 
 const CRITICAL = '┃';
 const DISPATCH = '◆';
+const EFFECT = '▸';
+const MAX_EFFECT_WIDTH = 80;
 const FAILED = '✖';
 const FAILED_BELOW = '↓✖';
 const GUTTER = 2;
@@ -64,7 +66,16 @@ export function renderTrace(trace: Trace, screen: Screen, options: WaterfallOpti
     const [time, blocking] = figures(...timesOf(spans));
     const paint = colors[spans.some(({ status }) => status === 'error') ? 'red' : isCritical ? 'magenta' : 'blue'];
     const noteWidth = Math.max(10, width - GUTTER - widthOf(title.guideBelow));
-    const notes = notesOf(row, options, noteWidth).flatMap(({ text, color }) => {
+    // A statement that did not fit is given in full with the payloads.
+    const [{ span }] = row.nodes;
+    const isCut =
+      !row.fold &&
+      isEffect(span.kind) &&
+      (widthOf(span.name) > MAX_EFFECT_WIDTH || widthOf(title.guide + title.name) > titleWidth);
+    const notes = [
+      ...(isCut && options.payloads ? [{ text: span.name }] : []),
+      ...notesOf(row, options, noteWidth),
+    ].flatMap(({ text, color }) => {
       const lines = screen.fits ? wrap(printable(text), noteWidth) : [printable(text)];
       return lines.map((line) => gutter + colors.dim(title.guideBelow) + (color ? colors[color](line) : line));
     });
@@ -103,6 +114,7 @@ function heading(trace: Trace, screen: Screen): string[] {
 function legend(body: readonly string[], screen: Screen): string[] {
   const meanings = [
     [DISPATCH, 'event'],
+    [EFFECT, 'effect'],
     [BLOCKING, 'blocking'],
     [WAITING, 'waiting'],
     [UNFINISHED, 'unfinished'],
@@ -168,7 +180,13 @@ function nameOf({ nodes, fold }: OutlineRow): Pick<Title, 'name' | 'color'> {
       )} deeper`,
       color: 'dim',
     };
-  if (fold) return { name: `… ${formatCount(nodes.length)} more × ${printable(span.name)}`, color: 'dim' };
+  if (fold)
+    return {
+      name: `… ${formatCount(nodes.length)} more × ${truncate(printable(span.name), MAX_EFFECT_WIDTH)}`,
+      color: 'dim',
+    };
+  if (isEffect(span.kind))
+    return { name: `${EFFECT} ${truncate(printable(effectTitle(span)), MAX_EFFECT_WIDTH)}`, color: 'green' };
   const name = span.kind === 'dispatch' ? `${DISPATCH} ${printable(span.name)}` : printable(span.name);
   return {
     name,
@@ -197,6 +215,7 @@ function badgesOf({ nodes, fold, parent }: OutlineRow): Note[] {
     !fold && span.kind === 'dispatch' && bus !== undefined && { text: `on ${printable(String(bus))}`, color: 'dim' },
     above !== undefined &&
       above.service !== span.service && { text: `in ${printable(span.service ?? 'an unnamed service')}`, color: 'dim' },
+    !fold && outcomeOf(span) !== '' && { text: outcomeOf(span), color: 'dim' },
   ];
   return badges.filter((badge) => badge !== false);
 }
@@ -211,7 +230,7 @@ function renderTitle({ guide, name, color, badges: all }: Title, width: number, 
   const badges = [...all];
   while (
     badges.length > 0 &&
-    room - widthOf(badgeText({ badges })) < Math.min(widthOf(name), badges.at(-1)?.color === 'dim' ? 40 : 3)
+    room - widthOf(badgeText({ badges })) < Math.min(widthOf(name), badges.at(-1)?.color === 'dim' ? 24 : 3)
   )
     badges.pop();
   const shown = truncate(name, Math.max(1, room - widthOf(badgeText({ badges }))));
@@ -244,5 +263,7 @@ function notesOf({ nodes, fold }: OutlineRow, options: NoteOptions, width: numbe
 
 /** An error is spelled out where it was thrown, not on each span that it passed through. */
 function isSourceOfError({ span, children }: SpanNode): boolean {
-  return span.error !== undefined && !children.some((child) => child.span.error === span.error);
+  // An error can pass a dispatch without failing it, as one from `emitAsync` does.
+  const below = children.flatMap((child) => [child, ...(child.span.kind === 'dispatch' ? child.children : [])]);
+  return span.error !== undefined && !below.some((child) => child.span.error === span.error);
 }

@@ -26,7 +26,7 @@ export const MIGRATIONS: readonly Migration[] = [
         has_errors INTEGER NOT NULL,
         findings TEXT,
         correlation_id TEXT,
-        origin TEXT,
+        extra TEXT,
         body TEXT NOT NULL
       );
       -- One trace, and an id's prefix. It holds the count, so that totals need not read the table.
@@ -68,7 +68,7 @@ export const MIGRATIONS: readonly Migration[] = [
         lower(hex(trace_id)) AS trace_id,
         coalesce(correlation_id, lower(hex(trace_id))) AS correlation_id,
         lower(hex(part_id)) || printf('%06x', seq) AS id,
-        CASE WHEN parent_seq < 0 THEN origin ->> '$.parent.spanId'
+        CASE WHEN parent_seq < 0 THEN extra ->> '$.parent.spanId'
              ELSE lower(hex(part_id)) || printf('%06x', parent_seq) END AS parent_id,
         label ->> 'kind' AS kind,
         label ->> 'name' AS name,
@@ -81,11 +81,11 @@ export const MIGRATIONS: readonly Migration[] = [
         payload
       FROM (
         SELECT
-          trace_id, part_id, correlation_id, origin, started_us,
+          trace_id, part_id, correlation_id, extra, started_us,
           span.value ->> 0 AS seq,
           span.value ->> 1 AS parent_seq,
           span.value ->> 4 AS offset_ns,
-          names -> printf('$.labels[%d]', span.value ->> 2) AS label,
+          substr(max(printf('%020d', segments.id) || (names -> printf('$.labels[%d]', span.value ->> 2))), 21) AS label,
           nullif(names ->> '$.source.service', '') AS service,
           substr(max(printf('%020d', segments.id) || span.value), 21) AS latest,
           max(span.value -> '$[7][0]') AS payload

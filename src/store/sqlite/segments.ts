@@ -9,7 +9,7 @@ interface SegmentRow {
   started_us: number;
   begun: number;
   correlation_id: string | null;
-  origin: string | null;
+  extra: string | null;
   findings: string | null;
   body: string;
   names: string;
@@ -27,11 +27,11 @@ const HEX_ID = 'lower(hex(trace_id))';
 export function insertSegments(connection: Connection, segments: readonly Segment[]): void {
   const insert = connection.statement(`
     INSERT INTO segments (trace_id, part_id, started_us, set_id, begun, span_count, has_errors, findings,
-      correlation_id, origin, body)
+      correlation_id, extra, body)
     VALUES (unhex(?), unhex(?), ?, ?, ?, ?, ?, ?, ?, ?, ?)`);
   // Remembered for this transaction only: another process may prune a set at any other time.
   const sets: SetNode = { next: new Map() };
-  for (const { traceId, partId, startedAt, source, origin, begun, spans, findings } of segments) {
+  for (const { traceId, partId, startedAt, source, origin, begun, spans, findings, unkept } of segments) {
     const { labels, body } = encodeSpans(spans);
     const set = labels.reduce(follow, follow(sets, source));
     set.id ??= connection.intern('name_sets', 'names', encodeNameSet({ source, labels }));
@@ -45,7 +45,9 @@ export function insertSegments(connection: Connection, segments: readonly Segmen
       spans.some((span) => span.status === 'error') ? 1 : 0,
       findings ? JSON.stringify(findings) : null,
       origin?.correlationId ?? null,
-      origin?.parent || origin?.link ? JSON.stringify({ parent: origin.parent, link: origin.link }) : null,
+      origin?.parent || origin?.link || unkept
+        ? JSON.stringify({ parent: origin?.parent, link: origin?.link, unkept })
+        : null,
       body,
     );
   }
@@ -62,14 +64,14 @@ function follow(node: SetNode, key: object): SetNode {
 
 export function readSegments(connection: Connection, traceId: string): { segments: Segment[]; damaged: number } {
   const rows = connection.rows<SegmentRow>(
-    `SELECT lower(hex(part_id)) AS partId, started_us, begun, correlation_id, origin, findings, body, names
+    `SELECT lower(hex(part_id)) AS partId, started_us, begun, correlation_id, extra, findings, body, names
      FROM segments LEFT JOIN name_sets ON name_sets.id = set_id WHERE trace_id = unhex(?) ORDER BY segments.id`,
     traceId,
   );
   const segments = rows.flatMap((row) => {
     try {
       const { source, labels } = JSON.parse(row.names) as NameSet;
-      const origin: Origin = JSON.parse(row.origin ?? '{}');
+      const { unkept, ...origin }: Origin & Pick<Segment, 'unkept'> = JSON.parse(row.extra ?? '{}');
       if (row.correlation_id !== null) origin.correlationId = row.correlation_id;
       const startedAt = row.started_us / 1000;
       if (Number.isNaN(new Date(startedAt).getTime())) return [];
@@ -86,6 +88,7 @@ export function readSegments(connection: Connection, traceId: string): { segment
           begun,
           spans,
           findings,
+          unkept,
         },
       ];
     } catch {

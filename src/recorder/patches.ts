@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import type { AppFunction } from '../recorder/recorder.ts';
+import type { AppFunction } from './context.ts';
 
 /** Makes a replacement for a method. `original` finds an inherited method anew, so later patches to a class apply. */
 export type Replace = (original: () => AppFunction) => AppFunction;

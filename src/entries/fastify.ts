@@ -1,0 +1,47 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type AnyLens, serve } from './node-http.ts';
+import { type HttpOptions, Requests, type TracedRequest } from './requests.ts';
+
+/** The part of Fastify's request that the plugin uses. */
+export interface FastifyRequestLike {
+  raw: IncomingMessage;
+  headers: IncomingMessage['headers'];
+  routeOptions?: { url?: string | undefined };
+}
+
+interface Hooks<Request> {
+  addHook(
+    name: 'onRequest',
+    hook: (request: Request, reply: { raw: ServerResponse }, done: () => void) => void,
+  ): unknown;
+  addHook(name: 'onError', hook: (request: Request, reply: unknown, error: unknown, done: () => void) => void): unknown;
+}
+
+/** Makes each request a trace: `app.register(fastifyPlugin(lens))`. */
+export function fastifyPlugin<Request extends FastifyRequestLike = FastifyRequestLike>(
+  lens: AnyLens,
+  options: HttpOptions<Request> = {},
+): (app: object, options: unknown, done: () => void) => void {
+  const requests = new Requests('fastifyPlugin', lens, options);
+  const inHand = new WeakMap<Request, TracedRequest>();
+  const plugin = (app: object, _: unknown, done: () => void): void => {
+    const hooks = app as Hooks<Request>;
+    hooks.addHook('onRequest', (request, reply, next) => {
+      serve(requests, request, request.raw, reply.raw, next, (traced) => {
+        inHand.set(request, traced);
+        if (request.routeOptions?.url) traced.routed(request.routeOptions.url);
+      });
+    });
+    hooks.addHook('onError', (request, _reply, error, next) => {
+      const traced = inHand.get(request);
+      if (traced) traced.error = error;
+      next();
+    });
+    done();
+  };
+  // Without this, Fastify would apply the hooks only to routes declared inside the plugin.
+  return Object.assign(plugin, {
+    [Symbol.for('skip-override')]: true,
+    [Symbol.for('fastify.display-name')]: 'event-lens',
+  });
+}

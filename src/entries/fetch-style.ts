@@ -1,0 +1,92 @@
+import type { AnyLens } from './node-http.ts';
+import { type HttpOptions, type Incoming, Requests, type TracedRequest } from './requests.ts';
+
+/** The part of Hono's context that the middleware uses. */
+export interface HonoContextLike {
+  req: {
+    raw: Request;
+    header(name: string): string | undefined;
+    matchedRoutes: readonly { method: string; path: string }[];
+  };
+  res: Response;
+  error: Error | undefined;
+  header(name: string, value: string, options?: { append?: boolean }): void;
+}
+
+/** Makes each request to a handler from `Request` to `Response` a trace, which ends when the response is returned. */
+export function fetchHandler<Rest extends unknown[]>(
+  lens: AnyLens,
+  handler: (request: Request, ...rest: Rest) => Response | Promise<Response>,
+  options: HttpOptions<Request> = {},
+): (request: Request, ...rest: Rest) => Response | Promise<Response> {
+  const requests = new Requests('fetchHandler', lens, options);
+  const { entries } = requests;
+  if (typeof handler !== 'function') throw new TypeError('fetchHandler: the second argument must be the handler');
+  if (!entries) return handler;
+  return async function (this: unknown, ...args) {
+    const traced = requests.begin(args[0], incomingOf(args[0]));
+    if (!traced) return entries.runIn(undefined, handler, this, args) as Response;
+    const response = (await failing(traced, () => traced.entry.run(handler, this, args))) as Response | undefined;
+    const answer = response?.headers ? withHeaders(response, headersOf(traced, response)) : response;
+    traced.end(response?.status);
+    return answer as Response;
+  };
+}
+
+/** Makes each request a trace, named by its route: `app.use(honoMiddleware(lens))`. */
+export function honoMiddleware<Context extends HonoContextLike = HonoContextLike>(
+  lens: AnyLens,
+  options: HttpOptions<Context> = {},
+): (context: Context, next: () => Promise<void>) => Promise<void> {
+  const requests = new Requests('honoMiddleware', lens, options);
+  const { entries } = requests;
+  return async (context, next) => {
+    if (!entries) return next();
+    const traced = requests.begin(context, incomingOf(context.req.raw));
+    if (!traced) return entries.runIn(undefined, next, undefined, []) as Promise<void>;
+    // Middleware is among the matches too, under the method ALL.
+    const routes = context.req.matchedRoutes;
+    const route = routes.find(({ method }) => method !== 'ALL') ?? routes.findLast(({ path }) => !path.endsWith('*'));
+    if (route) traced.routed(route.path);
+    await failing(traced, () => traced.entry.run(next, undefined, []));
+    for (const [name, value] of headersOf(traced, context.res)) context.header(name, value, { append: true });
+    traced.error = context.error;
+    traced.end(context.res.status);
+  };
+}
+
+function incomingOf(request: Request): Incoming {
+  return {
+    method: request.method,
+    url: request.url.replace(/^\w+:\/\/[^/]*/, ''),
+    header: (name) => request.headers.get(name),
+  };
+}
+
+async function failing(traced: TracedRequest, run: () => unknown): Promise<unknown> {
+  try {
+    return await run();
+  } catch (error) {
+    traced.error = error;
+    traced.end(undefined);
+    throw error;
+  }
+}
+
+function headersOf(traced: TracedRequest, response: Response): [name: string, value: string][] {
+  const timing = traced.serverTiming();
+  const ids = traced.headers.filter(([name]) => !response.headers.has(name));
+  return timing === undefined ? ids : [...ids, ['Server-Timing', timing]];
+}
+
+/** A copy: the headers of a fetched response cannot be changed, and an app may answer with one object many times. */
+function withHeaders(response: Response, added: [name: string, value: string][]): Response {
+  try {
+    const copy = added.length > 0 ? new Response(response.body, response) : response;
+    for (const [name, value] of added) copy.headers.append(name, value);
+    return copy;
+  } catch {
+    // A protocol switch or a network error, which cannot be made anew.
+    return response;
+  }
+}

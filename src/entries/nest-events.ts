@@ -1,0 +1,74 @@
+import { types } from 'node:util';
+import { classNameOf } from '../model/reflect.ts';
+import type { AppFunction } from '../recorder/context.ts';
+import type { Entries } from '../recorder/entries.ts';
+import { Patches } from '../recorder/patches.ts';
+
+/** The provider of @nestjs/event-emitter that subscribes each `@OnEvent` method. */
+export interface SubscribersLoader {
+  eventEmitter: object;
+}
+
+export function isSubscribersLoader(instance: unknown): instance is SubscribersLoader {
+  const prototype =
+    typeof instance === 'object' && instance !== null && !types.isProxy(instance)
+      ? Object.getPrototypeOf(instance)
+      : null;
+  return (
+    prototype !== null &&
+    classNameOf(prototype) === 'EventSubscribersLoader' &&
+    'subscribeToEventIfListener' in prototype
+  );
+}
+
+/** Nest subscribes nameless arrows that catch and log what a handler throws. This names them, and sees those errors. */
+export function traceHandlers(loader: SubscribersLoader, entries: Entries): void {
+  const patches = new Patches();
+  let subscribing: string | undefined;
+  const whileSubscribing = (name: string, fn: AppFunction, self: unknown, args: unknown[]): unknown => {
+    subscribing = name;
+    try {
+      return Reflect.apply(fn, self, args);
+    } finally {
+      subscribing = undefined;
+    }
+  };
+
+  patches.method(loader, 'subscribeToEventIfListener', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      const name = `${classNameOf(Object.getPrototypeOf(args[0]) ?? {})}.${String(args[1])}`;
+      // Newer versions only plan the subscriptions here, to make them in order of priority.
+      const planned = (Array.isArray(args[4]) ? args[4] : []) as { register: AppFunction }[];
+      const earlier = planned.length;
+      const result = whileSubscribing(name, original(), this, args);
+      for (const plan of planned.slice(earlier)) {
+        const { register } = plan;
+        plan.register = () => whileSubscribing(name, register, plan, []);
+      }
+      return result;
+    };
+  });
+  patches.methods(loader.eventEmitter, ['on', 'prependListener'], (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      if (subscribing && typeof args[1] === 'function') Object.defineProperty(args[1], 'name', { value: subscribing });
+      return Reflect.apply(original(), this, args);
+    };
+  });
+  patches.method(loader, 'wrapFunctionInTryCatchBlocks', (original) => {
+    return function (this: unknown, instance: Record<string, AppFunction>, key: string, ...rest: unknown[]): unknown {
+      const record = entries.errorCatcher();
+      const handler = (...args: unknown[]): unknown => {
+        try {
+          const result = Reflect.apply(instance[key] as AppFunction, instance, args);
+          // Nest awaits it, so one more handler changes nothing.
+          if (types.isPromise(result)) result.then(undefined, record);
+          return result;
+        } catch (error) {
+          record(error);
+          throw error;
+        }
+      };
+      return Reflect.apply(original(), this, [{ [key]: handler }, key, ...rest]);
+    };
+  });
+}

@@ -1,0 +1,200 @@
+import { createHash } from 'node:crypto';
+import { MEASURES } from '../model/batch.ts';
+import { messageOf, quote } from '../model/lens-error.ts';
+import { nearest } from '../model/nearest.ts';
+import { compilePatterns, type NameTest } from '../model/pattern.ts';
+import { pathPattern } from '../model/route.ts';
+import { textOf } from '../recorder/carrier.ts';
+import { type Entries, type Entry, entriesOf } from '../recorder/entries.ts';
+
+/** `Request` is what the framework gives its handlers. */
+export interface HttpOptions<Request> {
+  /** Honour incoming ids, `traceparent`, `tracestate` and `baggage`. Only behind a proxy or among your own services. */
+  trustHeaders?: boolean | undefined;
+  /** The header for the correlation id, or `false` for none. Default: `X-Correlation-Id`. */
+  correlationIdHeader?: string | false | undefined;
+  /** Default: `X-Request-Id`. */
+  requestIdHeader?: string | false | undefined;
+  /** Add a `Server-Timing` header, with the time so far and that of each kind of effect. */
+  serverTiming?: boolean | undefined;
+  /** Patterns of paths for which nothing is recorded. */
+  ignore?: readonly string[] | undefined;
+  /** The share of ordinary requests to keep, in place of the lens's. */
+  sampleRate?: number | undefined;
+  /** The id of the user's session. Its requests share one correlation id, which is a hash of it. */
+  session?: ((request: Request) => unknown) | undefined;
+  /** Who asked. It is called as the response ends, so it sees what authentication added. */
+  user?: ((request: Request) => unknown) | undefined;
+  /** Further sources, such as a tenant. Each becomes a tag, and travels on with the trace. */
+  tags?: Readonly<Record<string, (request: Request) => unknown>> | undefined;
+  /** The route's pattern, where no router tells it. */
+  route?: ((request: Request) => string | undefined) | undefined;
+}
+
+/** A request, whichever framework it came through. */
+export interface Incoming {
+  method: string;
+  /** The path, with its query. */
+  url: string;
+  header(name: string): string | null | undefined;
+}
+
+const isHeaderName = (value: unknown): boolean =>
+  value === false || (typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value));
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+const isFlag = (value: unknown): boolean => typeof value === 'boolean';
+const CHECKS: Record<keyof HttpOptions<never>, [isValid: (value: unknown) => boolean, expected: string]> = {
+  trustHeaders: [isFlag, 'true or false'],
+  correlationIdHeader: [isHeaderName, 'the name of a header, or false'],
+  requestIdHeader: [isHeaderName, 'the name of a header, or false'],
+  serverTiming: [isFlag, 'true or false'],
+  ignore: [(value) => Array.isArray(value) && value.every((one) => typeof one === 'string'), 'a list of path patterns'],
+  sampleRate: [(value) => typeof value === 'number' && value >= 0 && value <= 1, 'a number from 0 to 1'],
+  session: [isFunction, 'a function'],
+  user: [isFunction, 'a function'],
+  tags: [
+    (value) => typeof value === 'object' && value !== null && Object.values(value).every(isFunction),
+    'an object of functions',
+  ],
+  route: [isFunction, 'a function'],
+};
+const INCOMING_ID = /^[\w.:@+=/-]{1,128}$/;
+
+/** Begins the traces of one server's requests. */
+export class Requests<Request> {
+  /** Undefined for a disabled lens, and then the caller only passes requests on. */
+  readonly entries: Entries | undefined;
+  readonly options: HttpOptions<Request>;
+  private readonly isIgnored: NameTest;
+
+  constructor(call: string, lens: unknown, options: HttpOptions<Request>) {
+    this.entries = entriesOf(lens, call);
+    for (const [key, value] of Object.entries(options)) {
+      const [isValid, expected] = Object.hasOwn(CHECKS, key) ? CHECKS[key as keyof typeof CHECKS] : [];
+      const meant = nearest(key, Object.keys(CHECKS));
+      if (!isValid)
+        throw new TypeError(`${call}: unknown option ${quote(key)}${meant ? `; did you mean "${meant}"?` : ''}`);
+      if (value !== undefined && !isValid(value))
+        throw new TypeError(`${call}: ${key} is ${quote(value)}; expected ${expected}`);
+    }
+    this.options = options;
+    this.isIgnored = compilePatterns(options.ignore ?? []);
+  }
+
+  /** Undefined if the request is not to be recorded. */
+  begin(request: Request, { method, url, header }: Incoming): TracedRequest | undefined {
+    const [path = ''] = url.split('?', 1);
+    if (!this.entries || this.isIgnored(path)) return undefined;
+    const {
+      trustHeaders,
+      correlationIdHeader = 'X-Correlation-Id',
+      requestIdHeader = 'X-Request-Id',
+      sampleRate,
+      session,
+      tags = {},
+      route,
+    } = this.options;
+    const trusted = (name: string | false): string | undefined =>
+      trustHeaders && name ? (header(name.toLowerCase()) ?? undefined) : undefined;
+    const trustedId = (name: string | false): string | undefined => INCOMING_ID.exec(trusted(name) ?? '')?.[0];
+    const sessionId = this.ask('session', session, request);
+    const redact = (text: string): string => this.entries?.recorder.snapshotter.redactor.text(text, 2000) ?? '';
+    const pattern = this.ask('route', route, request);
+    const entry = this.entries.begin('request', `${method} ${pattern ?? pathPattern(redact(path))}`, {
+      from: { traceparent: trusted('traceparent'), tracestate: trusted('tracestate'), baggage: trusted('baggage') },
+      // The session's id would let whoever reads it act as the user.
+      correlationId:
+        trustedId(correlationIdHeader) ??
+        (sessionId && createHash('sha256').update(`event-lens ${sessionId}`).digest('hex').slice(0, 32)),
+      travelling: Object.entries(tags).flatMap(([name, source]): [string, string][] => {
+        const value = this.ask(`tags.${name}`, source, request);
+        return value === undefined ? [] : [[name, value]];
+      }),
+      sampleRate,
+    });
+    if (!entry) return undefined;
+    const requestId = trustedId(requestIdHeader) ?? entry.span.part.referenceTo(0).spanId;
+    entry.describe({ method, url, requestId });
+    const ids = [
+      [correlationIdHeader, entry.correlationId],
+      [requestIdHeader, requestId],
+    ] as const;
+    const headers = ids.flatMap(([name, value]): [string, string][] =>
+      name && /^[!-~]+$/.test(value) ? [[name, value]] : [],
+    );
+    const user = (): string | undefined => this.ask('user', this.options.user, request);
+    return new TracedRequest(entry, {
+      method,
+      headers,
+      user,
+      hasRoute: pattern !== undefined,
+      serverTiming: this.options.serverTiming ?? false,
+    });
+  }
+
+  private ask(
+    option: string,
+    source: ((request: Request) => unknown) | undefined,
+    request: Request,
+  ): string | undefined {
+    try {
+      return source && textOf(source(request));
+    } catch (error) {
+      this.entries?.recorder.warn(`The request option ${option} failed, and is left out: ${messageOf(error)}`, error);
+      return undefined;
+    }
+  }
+}
+
+interface RequestFacts {
+  method: string;
+  headers: [name: string, value: string][];
+  user(): string | undefined;
+  hasRoute: boolean;
+  serverTiming: boolean;
+}
+
+export class TracedRequest {
+  readonly entry: Entry;
+  /** For the response. */
+  readonly headers: [name: string, value: string][];
+  /** What the framework caught, if it tells. */
+  error: unknown;
+  private readonly facts: RequestFacts;
+  private readonly effectTimes: ReadonlyMap<string, { count: number; ms: number }> | undefined;
+  private isRouted = false;
+
+  constructor(entry: Entry, facts: RequestFacts) {
+    this.entry = entry;
+    this.facts = facts;
+    this.headers = facts.headers;
+    this.effectTimes = facts.serverTiming ? entry.timeEffects() : undefined;
+  }
+
+  routed(pattern: string): void {
+    this.isRouted = true;
+    if (!this.facts.hasRoute) this.entry.rename(`${this.facts.method} ${pattern}`);
+  }
+
+  serverTiming(): string | undefined {
+    if (!this.effectTimes) return undefined;
+    const effects = [...this.effectTimes].map(
+      ([kind, { count, ms }]) => `${kind};dur=${ms.toFixed(1)};desc="${count}"`,
+    );
+    return [`total;dur=${this.entry.elapsedMs.toFixed(1)}`, ...effects].join(', ');
+  }
+
+  /** Without a status, the client went away or the handler threw. */
+  end(status: number | undefined): void {
+    const { entry, error } = this;
+    if (!entry.span.open) return;
+    // Scanners ask for thousands of paths that do not exist.
+    if (status === 404 && !this.isRouted) this.routed('(no route)');
+    if (status !== undefined) entry.measure(MEASURES.status, status);
+    const user = this.facts.user();
+    if (user !== undefined) entry.tag({ user });
+    if (status === undefined ? error !== undefined : status >= 500)
+      entry.fail(error ?? { name: 'HttpError', message: `The app answered ${status}` });
+    else entry.end(status === undefined ? { aborted: true } : undefined);
+  }
+}

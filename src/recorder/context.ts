@@ -1,0 +1,51 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { LiveSpan, Veil } from './live-span.ts';
+
+// biome-ignore lint/complexity/noBannedTypes: the app's functions have every signature
+export type AppFunction = Function;
+export type Context = LiveSpan | Veil;
+
+// One for all lenses: before Node 24 each one in use slows every promise, and a test suite makes hundreds of lenses.
+const storage = new AsyncLocalStorage<Context | undefined>();
+let users = 0;
+
+/** The innermost context, of whichever lens. */
+export function innermost(): Context | undefined {
+  return storage.getStore();
+}
+
+export function contextOf(owner: object): Context | undefined {
+  let context = storage.getStore();
+  while (context && context.owner !== owner) context = context.outer;
+  return context;
+}
+
+/** Calls `fn` in a new context, which keeps sight of the one that another lens has here. */
+export function enter(context: Context, fn: AppFunction, self: unknown, args: unknown[]): unknown {
+  const around = users > 1 ? storage.getStore() : undefined;
+  if (around && around !== context) {
+    context.outer = around.owner === context.owner ? around.outer : around;
+    // Two lenses that take turns in a chain of timers must not keep the whole chain alive.
+    const far = context.outer?.outer?.outer;
+    if (far) far.outer = undefined;
+  }
+  return storage.run(context, Reflect.apply, fn, self, args);
+}
+
+/** Calls `fn` in a context from earlier, or in none. The app's own async contexts are left as they are. */
+export function resume(context: Context | undefined, fn: AppFunction, self: unknown, args: unknown[]): unknown {
+  return users > 0 ? storage.run(context, Reflect.apply, fn, self, args) : Reflect.apply(fn, self, args);
+}
+
+/** Leaves whatever context the code in hand has inherited. */
+export function leave(): void {
+  if (storage.getStore()) storage.enterWith(undefined);
+}
+
+/** Counts a lens in, and returns the function that counts it out. */
+export function useContexts(): () => void {
+  users++;
+  return () => {
+    if (--users === 0) storage.disable();
+  };
+}

@@ -1,0 +1,110 @@
+import { now } from '../model/clock.ts';
+import type { JsonObject } from '../model/json.ts';
+import type { Mark } from '../model/span.ts';
+import { callSiteOf } from './call-site.ts';
+import type { AppFunction } from './context.ts';
+import { snapshotTags } from './describe.ts';
+import { LiveLabel, type LiveSpan } from './live-span.ts';
+import type { Names } from './names.ts';
+import { OpenSpan } from './open-span.ts';
+import type { Recorder } from './recorder.ts';
+
+/** What many effects have in common. A watcher keeps these, so that a name is redacted once and not on each call. */
+export class EffectName {
+  readonly kind: string;
+  readonly name: string;
+  readonly attributes: JsonObject | undefined;
+  /** Its label in the lens that used it last, and for each listener the line at which it was repeated. */
+  user: Effects | undefined;
+  label: LiveLabel | undefined;
+  sites: WeakMap<LiveLabel, string> | undefined;
+
+  constructor(kind: string, name: string, attributes?: JsonObject) {
+    this.kind = kind;
+    this.name = name;
+    this.attributes = attributes;
+  }
+}
+
+export interface EffectOptions {
+  captureBindings: boolean;
+  nPlusOneThreshold: number;
+  /** Whether an outgoing request to this host, with or without its port, carries the trace's headers. */
+  propagatesTo(host: string): boolean;
+}
+
+const MAX_NAME = 1000;
+const MAX_MESSAGE = 2000;
+const MAX_MARKS = 100;
+const MAX_TALLIED = 1000;
+/** An ORM puts many frames between the app and the driver. */
+const DEEP_FRAMES = 50;
+
+/** Records effects and marks for one lens. */
+export class Effects {
+  readonly recorder: Recorder;
+  readonly options: EffectOptions;
+  private readonly names: Names;
+
+  constructor(recorder: Recorder, names: Names, options: EffectOptions) {
+    this.recorder = recorder;
+    this.names = names;
+    this.options = options;
+  }
+
+  /** `caller` is the function that the app called, for a query: see `findSite`. */
+  begin(name: EffectName, parent: LiveSpan, caller?: AppFunction): OpenSpan | undefined {
+    const { recorder } = this;
+    try {
+      const label = name.user === this ? (name.label as LiveLabel) : this.labelOf(name);
+      const site = caller && parent.run ? this.findSite(name, label, parent.run, caller) : undefined;
+      const span = recorder.beginEffect(label, parent);
+      if (span && site) recorder.note(span, { attributes: { callSite: site } });
+      return span && new OpenSpan(recorder, span);
+    } catch (fault) {
+      recorder.fault = fault;
+      return undefined;
+    }
+  }
+
+  mark(span: LiveSpan, level: string, message: string, fields: unknown): void {
+    const { recorder } = this;
+    const { snapshotter } = recorder;
+    try {
+      if (++span.marks > MAX_MARKS + 1) return;
+      const offsetMs = now() - span.part.start;
+      const text =
+        span.marks > MAX_MARKS ? `[cut: over ${MAX_MARKS} marks]` : snapshotter.redactor.text(message, MAX_MESSAGE);
+      const mark: Mark = { type: 'log', level: snapshotter.redactor.text(level, 20), message: text, offsetMs };
+      if (fields !== undefined && span.marks <= MAX_MARKS) mark.fields = snapshotter.toJson(fields);
+      recorder.note(span, { marks: [mark] });
+    } catch (fault) {
+      recorder.fault = fault;
+    }
+  }
+
+  private labelOf(name: EffectName): LiveLabel {
+    const { snapshotter } = this.recorder;
+    const attributes = name.attributes && snapshotTags(name.attributes, snapshotter);
+    name.label = new LiveLabel({ kind: name.kind, name: snapshotter.redactor.name(name.name, MAX_NAME), attributes });
+    name.user = this;
+    name.sites = undefined;
+    return name.label;
+  }
+
+  /** A stack trace costs more than many a query, so one is taken only as a run reaches an N+1, once for each listener. */
+  private findSite(name: EffectName, label: LiveLabel, run: LiveSpan, caller: AppFunction): string | undefined {
+    run.repeats ??= new Map();
+    const count = (run.repeats.get(label) ?? 0) + 1;
+    const { nPlusOneThreshold } = this.options;
+    if (count > nPlusOneThreshold || (count === 1 && run.repeats.size >= MAX_TALLIED)) return undefined;
+    run.repeats.set(label, count);
+    if (count < nPlusOneThreshold) return undefined;
+    name.sites ??= new WeakMap();
+    if (!name.sites.has(run.label)) {
+      const place = callSiteOf(caller, DEEP_FRAMES, true);
+      name.sites.set(run.label, place ? this.names.place(place) : '');
+    }
+    return name.sites.get(run.label);
+  }
+}

@@ -1,0 +1,43 @@
+import { createRequire } from 'node:module';
+import { driverWatcher, type Exports, hookMethod } from './driver.ts';
+import { SqliteCalls } from './sqlite-calls.ts';
+
+interface Handle {
+  source: string;
+  database: { name: string; memory: boolean };
+}
+
+/** Watches better-sqlite3. The lens's own store is on another thread, and is never seen. */
+export const betterSqlite3Watcher = driverWatcher({
+  name: 'better-sqlite3',
+  hook(exports, tap) {
+    const Database = (typeof exports === 'function' ? exports : exports.default) as (new (
+      file: string,
+    ) => Exports) &
+      Exports;
+    const calls = new SqliteCalls(tap, {
+      sqlOf: (statement) => (statement as Handle).source,
+      databaseOf: (statement) => (statement as Handle).database,
+      fileOf: (database) => ((database as Handle['database']).memory ? '' : (database as Handle['database']).name),
+    });
+    calls.hookExec(Database?.prototype);
+
+    // The class of statements is in the native module, which the lens must not be the one to load.
+    let isHooked = false;
+    const hookStatements = (prototype: object): void => {
+      isHooked = true;
+      calls.hookStatements(prototype);
+    };
+    for (const [file, addon] of Object.entries(createRequire(process.execPath).cache)) {
+      const prototype = file.endsWith('better_sqlite3.node') ? addon?.exports?.Statement?.prototype : undefined;
+      if (prototype) calls.hookStatements(prototype);
+    }
+    hookMethod(tap, Database.prototype, 'prepare', (original) => {
+      return function prepare(this: unknown, ...args: unknown[]): unknown {
+        const statement = Reflect.apply(original, this, args);
+        if (!isHooked) hookStatements(Object.getPrototypeOf(statement));
+        return statement;
+      };
+    });
+  },
+});

@@ -1,0 +1,31 @@
+import { types } from 'node:util';
+import { errorHeading } from '../model/reflect.ts';
+import { builtIn } from './driver.ts';
+
+/** Makes marks of `console.warn` and `console.error`. Objects go in as snapshots, so that none of their code runs twice. */
+export const consoleWatcher = builtIn('console', (tap) => {
+  for (const level of ['warn', 'error']) {
+    tap.patches.method(console, level, (original) => {
+      return function (this: unknown, ...args: unknown[]): unknown {
+        if (tap.effects()) {
+          const objects = args.filter((argument) => Object(argument) === argument);
+          tap.mark(level, messageOf(args), objects.length > 1 ? objects : objects[0]);
+        }
+        return Reflect.apply(original(), this, args);
+      };
+    });
+  }
+});
+
+/** Fills in `%s` and its like before redaction, which needs to see `password=` and its value together. */
+function messageOf(args: unknown[]): string {
+  const words = args.map((argument) => {
+    if (types.isNativeError(argument)) return Object.values(errorHeading(argument)).join(': ');
+    return Object(argument) === argument ? '' : String(argument);
+  });
+  const first =
+    typeof args[0] === 'string'
+      ? (words.shift() as string).replace(/%[sdifjoO]/g, (sign) => words.shift() ?? sign)
+      : '';
+  return [first, ...words].filter(Boolean).join(' ');
+}

@@ -1,0 +1,10 @@
+export type { Watcher, WatcherTap } from '../recorder/effect-tap.ts';
+export type { Effect } from '../recorder/open-span.ts';
+export { betterSqlite3Watcher } from './better-sqlite3.ts';
+export { bullmqWatcher } from './bullmq.ts';
+export { ioredisWatcher } from './ioredis.ts';
+export { type LogIds, pinoMixin, winstonFormat } from './log-ids.ts';
+export { mysqlWatcher } from './mysql.ts';
+export { nodeRedisWatcher } from './node-redis.ts';
+export { nodemailerWatcher } from './nodemailer.ts';
+export { postgresWatcher } from './postgres.ts';

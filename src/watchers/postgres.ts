@@ -1,0 +1,145 @@
+import { dataOf } from '../model/reflect.ts';
+import type { AppFunction } from '../recorder/context.ts';
+import type { EffectTap } from '../recorder/effect-tap.ts';
+import { attempt, callbackOrPromise, observe, reporting } from './calls.ts';
+import { driverWatcher, exported, hookMethod } from './driver.ts';
+import { type Query, SqlConnection } from './sql-connection.ts';
+import { SqlPools } from './sql-pool.ts';
+
+interface Address {
+  host?: string;
+  port?: number;
+  database?: string;
+}
+
+interface Pool {
+  options: Address & { max: number };
+  Client: new (options: object) => Address;
+  totalCount: number;
+  idleCount: number;
+}
+
+interface Config {
+  text?: unknown;
+  values?: unknown;
+  callback?: unknown;
+  submit?: unknown;
+  cursor?: Config;
+}
+
+/** Watches pg: its pool and clients, and so the ORMs above them. */
+export const postgresWatcher = driverWatcher({
+  name: 'pg',
+  hook(pg, tap) {
+    const connections = new WeakMap<object, SqlConnection>();
+    const connectionOf = (owner: object, address = (): Address => owner): SqlConnection => {
+      let connection = connections.get(owner);
+      if (!connection) {
+        const { host, port, database } = address();
+        connection = new SqlConnection('postgresql', `${host}:${port}/${database}`);
+        connections.set(owner, connection);
+      }
+      return connection;
+    };
+    const poolPrototype = exported(pg, 'Pool')?.prototype;
+    const pools = new SqlPools<Pool>(tap, poolPrototype, {
+      acquire: 'connect',
+      useOf: (pool) => ({ inUse: pool.totalCount - pool.idleCount, size: pool.options.max }),
+      connectionOf,
+    });
+    const Parameters = exported(pg, 'Client') as unknown as Pool['Client'];
+
+    hookMethod(tap, Parameters?.prototype, 'query', (original) => {
+      return function query(this: object, ...args: unknown[]): unknown {
+        if (pools.isHandedOver()) return Reflect.apply(original, this, args);
+        return send(
+          original,
+          this,
+          args,
+          begin(() => connectionOf(this), args, query, tap),
+          tap,
+        );
+      };
+    });
+    hookMethod(tap, poolPrototype, 'query', (original) => {
+      return function query(this: Pool, ...args: unknown[]): unknown {
+        // A client that is never connected reads the URL, the variables and the defaults as the real ones do.
+        const begun = begin(() => connectionOf(this, () => new Parameters(this.options)), args, query, tap);
+        return pools.ask(begun, () => callbackOrPromise(original, this, args, begun, tap));
+      };
+    });
+  },
+});
+
+function begin(
+  connectionOf: () => SqlConnection,
+  args: unknown[],
+  caller: AppFunction,
+  tap: EffectTap,
+): Query | undefined {
+  if (!tap.effects()) return undefined;
+  try {
+    const [first, second] = args;
+    const config = (typeof first === 'string' ? { text: first } : ((first as Config).cursor ?? first)) as Config;
+    // Tagged templates, such as sql-template-strings, give their text through a getter.
+    const { text } = config;
+    if (typeof text !== 'string') return undefined;
+    const connection = connectionOf();
+    const query = connection.begin(
+      connection.statements.of(text),
+      Array.isArray(second) ? second : dataOf(config, 'values'),
+      caller,
+      tap,
+    );
+    if (query) query.read = readResult;
+    return query;
+  } catch {
+    // Not a form that the lens knows. It passes through, and pg has its own say.
+    return undefined;
+  }
+}
+
+function readResult(result: unknown): { rows: unknown; rolledBack: boolean } {
+  const { rowCount, command } = (Array.isArray(result) ? result.at(-1) : result) as {
+    rowCount?: unknown;
+    command?: unknown;
+  };
+  // PostgreSQL answers the COMMIT of a failed transaction with ROLLBACK, and no error.
+  return { rows: rowCount, rolledBack: command === 'ROLLBACK' };
+}
+
+function send(
+  original: AppFunction,
+  client: object,
+  args: unknown[],
+  query: Query | undefined,
+  tap: EffectTap,
+): unknown {
+  const config = (typeof args[0] === 'object' ? args[0] : undefined) as Config | undefined | null;
+  if (typeof config?.submit === 'function') {
+    if (query) followSubmittable(config, query);
+    return attempt(original, client, args, query);
+  }
+  if (typeof config?.callback !== 'function' || args.some((argument) => typeof argument === 'function')) {
+    return callbackOrPromise(original, client, args, query, tap);
+  }
+  const callback = { value: reporting(config.callback, query, tap), enumerable: true, writable: true };
+  return attempt(
+    original,
+    client,
+    args.with(
+      0,
+      Object.create(Object.getPrototypeOf(config), { ...Object.getOwnPropertyDescriptors(config), callback }),
+    ),
+    query,
+  );
+}
+
+/** A cursor, a stream or a `Query` is returned as it is, and the client tells it how things go. */
+function followSubmittable(submittable: object, query: Query): void {
+  let rows = 0;
+  observe(submittable, 'handleDataRow', () => rows++);
+  observe(submittable, 'handleReadyForQuery', () => query.done(rows));
+  observe(submittable, 'handleError', (error) => query.failed(error));
+  query.streams();
+}

@@ -1,0 +1,52 @@
+import { MEASURES } from '../model/batch.ts';
+import { keyPattern } from '../model/route.ts';
+import type { Context } from '../recorder/context.ts';
+import type { EffectTap } from '../recorder/effect-tap.ts';
+import { type Outcome, outcomeOf } from './calls.ts';
+
+/** Their first argument is no key, and may be a password or a value. */
+const KEYLESS = new Set(
+  `ACL AUTH CLIENT CLUSTER COMMAND CONFIG DEBUG ECHO FLUSHALL FLUSHDB FUNCTION HELLO INFO MEMORY MIGRATE MODULE OBJECT PING
+   PUBSUB REPLICAOF SCAN SCRIPT SELECT SENTINEL SLAVEOF WAIT XGROUP XINFO XREAD XREADGROUP`.split(/\s+/),
+);
+const SCRIPTS = /^(?:EVAL|EVALSHA|FCALL)(?:_RO)?$/;
+const LOOK_UPS = new Set(['GET', 'GETEX', 'GETDEL', 'HGET', 'JSON.GET', 'MGET', 'HMGET', 'HGETALL']);
+
+/** Begins a Redis command, named as `GET user:*`. No value is ever read. `args[first]` follows the command's name. */
+export function beginCommand(
+  tap: EffectTap,
+  name: unknown,
+  args: readonly unknown[],
+  first: number,
+  context?: Context,
+): Outcome | undefined {
+  const command = textOf(name).slice(0, 40).toUpperCase();
+  const key = KEYLESS.has(command)
+    ? ''
+    : SCRIPTS.test(command)
+      ? Number(args[first + 1]) > 0
+        ? args[first + 2]
+        : ''
+      : args[first];
+  const pattern = keyPattern(textOf(key));
+  const effect = tap.open(tap.nameOf('redis', pattern ? `${command} ${pattern}` : command), undefined, context);
+  if (!effect) return undefined;
+  return outcomeOf(
+    effect,
+    tap,
+    LOOK_UPS.has(command) ? (reply) => effect.measure(MEASURES.hit, Number(isHit(command, reply))) : undefined,
+  );
+}
+
+/** Of several keys or fields, all must be there. */
+function isHit(command: string, reply: unknown): boolean {
+  if (reply === null || reply === undefined) return false;
+  if (command === 'HGETALL') return (reply instanceof Map ? reply.size : Object.keys(reply).length) > 0;
+  return !Array.isArray(reply) || !reply.includes(null);
+}
+
+function textOf(value: unknown): string {
+  if (Buffer.isBuffer(value))
+    return /^[ -~]*$/.test(value.toString('latin1', 0, 500)) ? value.toString('latin1', 0, 500) : '*';
+  return typeof value === 'string' || typeof value === 'number' ? String(value) : '';
+}

@@ -1,0 +1,153 @@
+import { MEASURES } from '../model/batch.ts';
+import { now } from '../model/clock.ts';
+import type { AppFunction } from '../recorder/context.ts';
+import type { EffectTap } from '../recorder/effect-tap.ts';
+import { EffectName } from '../recorder/effects.ts';
+import type { OpenSpan } from '../recorder/open-span.ts';
+import type { Outcome } from './calls.ts';
+import { type Dialect, normalise, tableOf } from './sql-text.ts';
+
+type Control = 'begin' | 'commit' | 'rollback' | 'savepoint';
+
+export class Statement extends EffectName {
+  readonly control: Control | undefined;
+
+  constructor(text: string, system: Dialect, database: string) {
+    const control = controlOf(text);
+    const table = tableOf(text);
+    super('query', text, { system, database, ...(table && { table }), ...(control && { control }) });
+    this.control = control;
+  }
+}
+
+/** How a connection came out of its pool. */
+export interface Checkout {
+  waitMs: number;
+  inUse: number;
+  size: number;
+}
+
+const MAX_CACHED = 2000;
+/** A longer text is not worth keeping as a key. */
+const MAX_CACHED_LENGTH = 4000;
+const MAX_DATABASES = 200;
+const databases = new Map<string, Statements>();
+
+/** The statements of one database, by their text as given and as normalised. */
+class Statements {
+  private readonly byText = new Map<string, Statement>();
+  private readonly byShape = new Map<string, Statement>();
+  private readonly dialect: Dialect;
+  private readonly database: string;
+
+  constructor(dialect: Dialect, database: string) {
+    this.dialect = dialect;
+    this.database = database;
+  }
+
+  of(sql: string): Statement {
+    let statement = sql.length > MAX_CACHED_LENGTH ? undefined : this.byText.get(sql);
+    if (statement) return statement;
+    const shape = normalise(sql, this.dialect);
+    statement = this.byShape.get(shape) ?? new Statement(shape, this.dialect, this.database);
+    for (const cache of [this.byText, this.byShape]) if (cache.size >= MAX_CACHED) cache.clear();
+    this.byShape.set(shape, statement);
+    if (sql.length <= MAX_CACHED_LENGTH) this.byText.set(sql, statement);
+    return statement;
+  }
+}
+
+/** What the query watchers know of one connection, or of a pool that takes queries itself. */
+export class SqlConnection {
+  readonly statements: Statements;
+  /** It goes on the next query. */
+  checkout: Checkout | undefined;
+  private transaction: { start: number; queries: number } | undefined;
+
+  /** `database` tells it from any other: the same statement on two databases is no N+1. */
+  constructor(dialect: Dialect, database: string) {
+    if (databases.size >= MAX_DATABASES) databases.clear();
+    this.statements = databases.get(dialect + database) ?? new Statements(dialect, database);
+    databases.set(dialect + database, this.statements);
+  }
+
+  /** `caller` is the driver's method as the app called it. */
+  begin(statement: Statement, bindings: unknown, caller: AppFunction, tap: EffectTap): Query | undefined {
+    const { control } = statement;
+    const effect = tap.open(statement, control ? undefined : caller);
+    let ending: SqlConnection['transaction'];
+    if (control === 'begin') this.transaction = { start: now(), queries: 0 };
+    else if (control === 'commit' || control === 'rollback') [ending, this.transaction] = [this.transaction, undefined];
+    else if (!control && this.transaction) this.transaction.queries++;
+    const { checkout } = this;
+    this.checkout = undefined;
+    if (!effect) return undefined;
+    const query = new Query(effect, tap, ending && { ...ending, commits: control === 'commit' });
+    if (checkout) query.checkedOut(checkout);
+    if (bindings !== undefined && tap.effects()?.options.captureBindings) query.bound(bindings, statement);
+    return query;
+  }
+}
+
+/** One statement on its way. */
+export class Query implements Outcome {
+  /** Reads the number of rows, and whether the server rolled back instead, from the driver's result. */
+  read: ((result: unknown) => { rows?: unknown; rolledBack?: boolean }) | undefined;
+  private readonly effect: OpenSpan;
+  private readonly tap: EffectTap;
+  private readonly ending: { start: number; queries: number; commits: boolean } | undefined;
+
+  constructor(effect: OpenSpan, tap: EffectTap, ending: Query['ending']) {
+    this.effect = effect;
+    this.tap = tap;
+    this.ending = ending;
+  }
+
+  checkedOut({ waitMs, inUse, size }: Checkout): void {
+    this.effect.measure(MEASURES.poolWaitMs, waitMs);
+    this.effect.measure(MEASURES.poolInUse, inUse);
+    this.effect.measure(MEASURES.poolSize, size);
+  }
+
+  /** A binding has no key to tell by, so all of them are hidden if the statement names a secret column. */
+  bound(bindings: unknown, { name }: Statement): void {
+    const { redactor } = this.effect.recorder.snapshotter;
+    const isSecret = name.match(/\w+/g)?.some((word) => redactor.key(word) === 'secret');
+    this.effect.describe({ bindings: isSecret ? '[REDACTED]' : bindings });
+  }
+
+  returned(): void {
+    this.effect.returned();
+  }
+
+  /** For rows that the app reads at its own pace, and may never read to the end. */
+  streams(): void {
+    this.effect.letGo();
+  }
+
+  succeeded(result: unknown): void {
+    const { rows, rolledBack } = (result !== undefined && result !== null && this.read?.(result)) || {};
+    this.done(typeof rows === 'number' ? rows : undefined, rolledBack);
+  }
+
+  done(rows: number | undefined, rolledBack = false): void {
+    if (rows !== undefined && this.effect.span.open) this.effect.measure(MEASURES.rows, rows);
+    this.effect.end(this.ending && this.outcome(this.ending.commits && !rolledBack ? 'committed' : 'rolled back'));
+  }
+
+  failed(error: unknown): void {
+    this.effect.fail(this.tap.scrub(error), this.ending && this.outcome('failed'));
+  }
+
+  private outcome(transaction: string): Record<string, unknown> {
+    return { transaction, transactionQueries: this.ending?.queries, transactionMs: now() - (this.ending?.start ?? 0) };
+  }
+}
+
+function controlOf(text: string): Control | undefined {
+  if (text.includes(';')) return undefined;
+  if (/^(?:savepoint|release|rollback( \w+)? to|set transaction)\b/i.test(text)) return 'savepoint';
+  if (/^(?:begin|start transaction)\b/i.test(text)) return 'begin';
+  if (/^(?:commit|end)\b/i.test(text)) return 'commit';
+  return /^(?:rollback|abort)\b/i.test(text) ? 'rollback' : undefined;
+}

@@ -1,0 +1,130 @@
+import type { AppFunction } from '../recorder/context.ts';
+import type { EffectTap } from '../recorder/effect-tap.ts';
+import { observe } from './calls.ts';
+import { hookMethod } from './driver.ts';
+import { type Query, SqlConnection, type Statement } from './sql-connection.ts';
+
+// better-sqlite3 and node:sqlite have the same synchronous methods.
+
+/** How to read one driver's objects. */
+export interface SqliteDriver {
+  sqlOf(statement: object): string;
+  databaseOf(statement: object): object;
+  /** Empty for a database in memory. */
+  fileOf(database: object): string;
+}
+
+const ROWS: Record<string, (result: unknown) => number> = {
+  run: (result) => Number((result as { changes: number | bigint }).changes),
+  get: (result) => (result === undefined ? 0 : 1),
+  all: (result) => (result as unknown[]).length,
+};
+let inMemory = 0;
+
+export class SqliteCalls {
+  private readonly tap: EffectTap;
+  private readonly driver: SqliteDriver;
+  private readonly connections = new WeakMap<object, SqlConnection>();
+  private readonly prepared = new WeakMap<object, { connection: SqlConnection; statement: Statement }>();
+
+  constructor(tap: EffectTap, driver: SqliteDriver) {
+    this.tap = tap;
+    this.driver = driver;
+  }
+
+  hookStatements(prototype: object): void {
+    const calls = this;
+    for (const [method, rowsOf] of Object.entries(ROWS)) {
+      hookMethod(this.tap, prototype, method, (original) => {
+        return function call(this: object, ...args: unknown[]): unknown {
+          const query = calls.begin(this, args, call);
+          if (!query) return Reflect.apply(original, this, args);
+          const result = run(query, original, this, args);
+          query.done(rowsOf(result));
+          return result;
+        };
+      });
+    }
+    if (!('iterate' in prototype)) return;
+    hookMethod(this.tap, prototype, 'iterate', (original) => {
+      return function iterate(this: object, ...args: unknown[]): unknown {
+        const query = calls.begin(this, args, iterate);
+        return query
+          ? followRows(run(query, original, this, args) as Iterator<unknown>, query)
+          : Reflect.apply(original, this, args);
+      };
+    });
+  }
+
+  hookExec(prototype: object): void {
+    const calls = this;
+    hookMethod(this.tap, prototype, 'exec', (original) => {
+      return function exec(this: object, ...args: unknown[]): unknown {
+        const [sql] = args;
+        const connection = typeof sql === 'string' && calls.tap.effects() ? calls.connectionOf(this) : undefined;
+        const query = connection?.begin(connection.statements.of(sql as string), undefined, exec, calls.tap);
+        if (!query) return Reflect.apply(original, this, args);
+        const result = run(query, original, this, args);
+        query.done(undefined);
+        return result;
+      };
+    });
+  }
+
+  private begin(handle: object, args: unknown[], caller: AppFunction): Query | undefined {
+    if (!this.tap.effects()) return undefined;
+    const known = this.prepared.get(handle) ?? this.learn(handle);
+    return known?.connection.begin(known.statement, args.length > 0 ? args : undefined, caller, this.tap);
+  }
+
+  private learn(handle: object): { connection: SqlConnection; statement: Statement } | undefined {
+    try {
+      const connection = this.connectionOf(this.driver.databaseOf(handle));
+      const known = connection && { connection, statement: connection.statements.of(this.driver.sqlOf(handle)) };
+      if (known) this.prepared.set(handle, known);
+      return known;
+    } catch {
+      // Not a live statement. The driver's own method says so.
+      return undefined;
+    }
+  }
+
+  private connectionOf(database: object): SqlConnection | undefined {
+    try {
+      const connection =
+        this.connections.get(database) ??
+        new SqlConnection('sqlite', this.driver.fileOf(database) || `:memory:${++inMemory}`);
+      this.connections.set(database, connection);
+      return connection;
+    } catch {
+      return undefined;
+    }
+  }
+}
+
+function run(query: Query, original: AppFunction, self: unknown, args: unknown[]): unknown {
+  try {
+    return Reflect.apply(original, self, args);
+  } catch (error) {
+    query.failed(error);
+    throw error;
+  }
+}
+
+/** The statement runs as the app reads, so it lasts until the last row or a `break`. */
+function followRows(rows: Iterator<unknown>, query: Query): Iterator<unknown> {
+  const { next } = rows;
+  let count = 0;
+  const value = function (this: unknown, ...args: unknown[]): unknown {
+    const step = run(query, next, this, args) as IteratorResult<unknown>;
+    if (step.done) query.done(count);
+    else count++;
+    return step;
+  };
+  // better-sqlite3 may freeze its iterator; the statement is then recorded without its rows.
+  if (!Reflect.defineProperty(rows, 'next', { value, configurable: true, writable: true })) query.done(undefined);
+  observe(rows, 'return', () => query.done(count));
+  query.returned();
+  query.streams();
+  return rows;
+}
