@@ -21,7 +21,12 @@ bus.emit('${event}', { password: 'hunter2' });
 const IMPORTS = "import { EventEmitter } from 'node:events';\nimport { createLens } from 'event-lens';";
 const REQUIRES = "const { EventEmitter } = require('node:events');\nconst { createLens } = require('event-lens');";
 const TYPES = `${IMPORTS}
+import { createServer } from 'node:http';
+import { httpMiddleware } from 'event-lens/http';
 import { createTestLens } from 'event-lens/testing';
+import { postgresWatcher } from 'event-lens/watchers';
+const traced = httpMiddleware(createLens({ watchers: ['default', postgresWatcher(), { name: 'own', watch: (tap) => tap.mark('warn', '') }] }), { user: (request) => request.headers.from });
+createServer((request, response) => traced(request, response, () => response.end()));
 createTestLens().assertEventChain('a', [function first() {}, 'second', { third: { b: ['fourth'] } }]);
 const lens = createLens({ slowMs: '1s' });
 const bus = lens.wrap(new EventEmitter<{ placed: [number] }>());

@@ -1,10 +1,13 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { createLens } from 'event-lens';
+import { openDatabase } from './database.js';
+import { startPayments } from './payments.js';
 import { createShop, Order } from './shop.js';
 
 const lens = createLens({ service: 'shop', sla: { sendReceipt: 100, 'order.*': '1s' } });
-const { orders, warehouse } = createShop();
+const payments = await startPayments();
+const { orders, warehouse } = createShop(openDatabase(), payments.url);
 lens.wrap(orders);
 lens.wrap(warehouse);
 
@@ -18,7 +21,7 @@ const baskets = [
   [{ sku: 'mug', quantity: 2, price: 9 }],
   [{ sku: 'kettle', quantity: 1, price: 45 }],
   // This one comes from a new client, which sends prices as text.
-  [{ sku: 'teapot', quantity: 4, price: '28.00' }],
+  ['teapot', 'kettle', 'mug', 'tray', 'sieve', 'caddy'].map((sku) => ({ sku, quantity: 4, price: '28.00' })),
 ];
 for (const [index, items] of baskets.entries()) {
   const order = new Order(1041 + index, { email: `customer${index}@example.com` }, items);
@@ -26,6 +29,7 @@ for (const [index, items] of baskets.entries()) {
   await lens.settled();
 }
 await lens.close();
+payments.stop();
 
 const command = fileURLToPath(new URL('../../bin/event-lens.js', import.meta.url));
 process.exitCode = spawnSync(process.execPath, [command, 'trace', 'last'], { stdio: 'inherit' }).status ?? 1;

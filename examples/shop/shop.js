@@ -16,50 +16,43 @@ export class Order {
   }
 }
 
-export function createShop() {
+export function createShop(db, paymentsUrl) {
   const orders = new EventEmitter();
   const warehouse = mitt();
-  const stock = new Map([
-    ['teapot', 6],
-    ['kettle', 40],
-    ['mug', 500],
-  ]);
+  const takeStock = db.prepare(`
+    UPDATE products SET stock = stock - (item.value ->> 'quantity')
+    FROM json_each(?) AS item WHERE sku = item.value ->> 'sku' RETURNING sku, stock`);
+  const addStock = db.prepare('UPDATE products SET stock = stock + ? WHERE sku = ?');
+  const findTitle = db.prepare('SELECT title FROM products WHERE sku = ?');
 
   orders.on('order.placed', async function reserveStock({ order }) {
     await wait(12);
-    for (const { sku, quantity } of order.items) {
-      const before = stock.get(sku);
-      stock.set(sku, before - quantity);
-      warehouse.emit('stock.changed', { sku, before: { count: before }, after: { count: before - quantity } });
+    for (const { sku, stock } of takeStock.all(JSON.stringify(order.items))) {
+      if (stock < 3) warehouse.emit('stock.low', { sku, count: stock });
     }
   });
 
   orders.on('order.placed', async function chargeCard({ order, paymentToken }) {
-    await wait(35);
-    orders.emit('payment.captured', {
-      orderId: order.id,
-      email: order.customer.email,
-      amount: order.total,
-      paymentToken,
-    });
+    const body = JSON.stringify({ amount: order.total, paymentToken });
+    await (await fetch(`${paymentsUrl}/charges`, { method: 'POST', body })).json();
+    const skus = order.items.map(({ sku }) => sku);
+    orders.emit('order.paid', { orderId: order.id, skus, before: { status: 'new' }, after: { status: 'paid' } });
   });
 
-  orders.on('payment.captured', function renderInvoice() {
+  orders.on('order.paid', function renderInvoice({ skus }) {
+    // One query for each line, where one for the invoice would do.
+    for (const sku of skus) findTitle.get(sku);
     // Laying out a PDF is work for the CPU: nothing else runs meanwhile.
     const until = performance.now() + 25;
     while (performance.now() < until);
   });
 
-  orders.on('payment.captured', async function sendReceipt() {
+  orders.on('order.paid', async function sendReceipt() {
     await wait(140);
   });
 
-  warehouse.on('stock.changed', async function updateSearchIndex() {
-    await wait(8);
-  });
-
-  warehouse.on('stock.changed', function checkReorderLevel({ sku, after }) {
-    if (after.count < 3) warehouse.emit('stock.low', { sku, count: after.count });
+  orders.on('order.cancelled', async function refundCard() {
+    await wait(35);
   });
 
   warehouse.on('stock.low', async function orderFromSupplier({ sku }) {
@@ -67,17 +60,14 @@ export function createShop() {
     throw new Error(`Could not reorder ${sku}`, { cause: new Error('The supplier answered 503') });
   });
 
-  orders.on('order.cancelled', async function refundCard() {
-    await wait(35);
+  warehouse.on('delivery.arrived', function shelve({ sku, units }) {
+    addStock.run(units, sku);
+    // One event for each unit, where one for the pallet would do.
+    for (let unit = 0; unit < units; unit++) warehouse.emit('unit.shelved', { sku });
   });
 
-  warehouse.on('delivery.arrived', function shelve({ sku, units }) {
-    // One event for each unit, where one for the pallet would do.
-    for (let unit = 0; unit < units; unit++) {
-      const before = stock.get(sku);
-      stock.set(sku, before + 1);
-      warehouse.emit('stock.changed', { sku, before: { count: before }, after: { count: before + 1 } });
-    }
+  warehouse.on('unit.shelved', async function updateSearchIndex() {
+    await wait(8);
   });
 
   return { orders, warehouse };

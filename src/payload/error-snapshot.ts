@@ -13,9 +13,9 @@ const MAX_STACK = 6000;
 const MAX_ERRORS = 8;
 
 const quotingValues = new WeakSet<object>();
-/** Text in quotes, unless the word before it says that it is the name of something; and all of a quoted statement. */
+/** Text in quotes, unless the word before it says that it is the name of something; all of a quoted statement; and addresses. */
 const QUOTED_VALUE =
-  /(?<=\bnear )["'].*|(?<!\b(?:relation|column|constraint|table|key|type|function|schema|index|database|role|command) |\w)(["'])(?:(?!\1(?:\W|$)).)*\1?/gis;
+  /(?<=\bnear )["'].*|[\w.+-]{1,64}@[\w-]{1,63}\.[\w.-]{1,190}|(?<!\b(?:relation|column|constraint|table|key|type|function|schema|index|database|role|command) |\w)(["'])(?:(?!\1(?:\W|$)).)*\1?/gis;
 
 /** From now on, wherever this error is recorded, the values that its message quotes are left out. */
 export function scrubQuotedValues(error: unknown): void {

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { LATE } from '../model/batch.ts';
 import { isEffect, type Label } from '../model/span.ts';
 import type { Part } from './part.ts';
@@ -89,3 +90,7 @@ export function addEffectTime({ part, label, start, end }: LiveSpan): void {
   const { count, ms } = part.effectTimes?.get(kind) ?? { count: 0, ms: 0 };
   if (isEffect(kind)) part.effectTimes?.set(kind, { count: count + 1, ms: ms + end - start });
 }
+
+// Before Node 24 a context is a property of each promise and timer made in it, and shows when the app prints one.
+for (const { prototype } of [LiveSpan, Veil])
+  Object.defineProperty(prototype, inspect.custom, { value: () => '[event-lens]' });

@@ -183,4 +183,5 @@ it('the demo records, and prints a trace and commands that work', async () => {
     expect(await app.cli(args), args).toMatchObject({ stdout: expect.stringMatching(/\w/), stderr: '' });
   const anomalies = (await app.json('traces')).flatMap((trace) => trace.anomalies);
   expect(anomalies).toEqual(expect.arrayContaining(['storm', 'schema-drift', 'sla-breach']));
+  expect(stdout).toMatch(/POST http:[\s\S]*n-plus-one: renderInvoice ran one query on products 6 times at \S*shop.js/);
 });
