@@ -47,14 +47,19 @@ for (const [name, title] of Object.entries(CONTENDERS))
   console.log(title.padEnd(22) + withRange(name, 'threadUs') + withRange(name, 'cpuUs'));
 
 const burst = measure('lens', 'burst', BURST);
-const watcher = JSON.parse(execFileSync(process.execPath, [fileURLToPath(new URL('watcher.js', import.meta.url))]));
+const addedUs = (driver) =>
+  Number(execFileSync(process.execPath, [fileURLToPath(new URL('watcher.js', import.meta.url)), driver]));
 const floorUs = median('floor', 'threadUs') / SPANS_PER_CASCADE;
 const targets = [
   ['app thread, against OpenTelemetry', median('lens', 'threadUs') / median('opentelemetry', 'threadUs'), 1 / 5],
   ['whole process CPU, against OpenTelemetry', median('lens', 'cpuUs') / median('opentelemetry', 'cpuUs'), 1],
   ['bytes on disk per span', median('lens', 'bytes') / median('lens', 'spans'), 120],
   [`peak MB, ${BURST} cascades that never yield`, burst.peakMb, 256],
-  ['added to a watched query, in floors per span', watcher.addedUs / floorUs, 3],
+  ...['better-sqlite3', 'pg'].map((driver) => [
+    `added to a call of ${driver}, in floors`,
+    addedUs(driver) / floorUs,
+    3,
+  ]),
 ];
 console.log();
 for (const [title, value, limit] of targets) {
@@ -64,6 +69,4 @@ for (const [title, value, limit] of targets) {
   if (value > limit) process.exitCode = 1;
 }
 console.log(`\nOf that burst, ${burst.spans} spans were stored and ${burst.dropped} counted as dropped.`);
-console.log(
-  `The watcher added ${watcher.addedUs.toFixed(2)} µs to a query of ${watcher.bareUs.toFixed(2)} µs; the floor is ${floorUs.toFixed(2)} µs per span.`,
-);
+console.log(`A floor is ${floorUs.toFixed(3)} µs, that of one span.`);

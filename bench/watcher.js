@@ -8,37 +8,60 @@ import { performance } from 'node:perf_hooks';
 import { fileURLToPath } from 'node:url';
 import Database from 'better-sqlite3';
 import { createLens } from 'event-lens';
+import pg from 'pg';
 
-// Measures what a watcher adds to a call on the app's thread: a look-up in SQLite, the quickest real call that there is.
-// Rounds with and without the watcher take turns in one process. It prints the microseconds per call as JSON.
+// Measures what a watcher adds to one call on the app's thread. Rounds with and without it take turns in one process.
 
 const ROUNDS = 41;
 const RUNS = 1000;
 /** Four statements, three times each: a listener with no N+1. */
-const REPEATS = 3;
+const TEXTS = Array.from({ length: 12 }, (_, index) => `SELECT ${'abcd'[index % 4]} FROM users WHERE id = $1`);
 
-const db = new Database(':memory:').exec(
-  "CREATE TABLE users (id INTEGER PRIMARY KEY, a, b, c, d); INSERT INTO users VALUES (1, 'a', 'b', 'c', 'd')",
-);
-const statements = ['a', 'b', 'c', 'd'].map((column) => db.prepare(`SELECT ${column} FROM users WHERE id = ?`));
-const prototype = Object.getPrototypeOf(statements[0]);
-const bare = prototype.get;
+const DRIVERS = {
+  /** A look-up in memory, the quickest real call that there is. */
+  'better-sqlite3'() {
+    const db = new Database(':memory:').exec(
+      'CREATE TABLE users (id INTEGER PRIMARY KEY, a, b, c, d); INSERT INTO users VALUES (1, 1, 2, 3, 4)',
+    );
+    const statements = TEXTS.map((text) => db.prepare(text.replace('$1', '?')));
+    const load = () => {
+      for (const statement of statements) statement.get(1);
+    };
+    return [Object.getPrototypeOf(statements[0]), 'get', load];
+  },
+  /** The client answers at once: a round trip to a server varies by far more than the watcher takes. */
+  pg() {
+    pg.Client.prototype.query = async () => ({ rowCount: 1 });
+    const client = new pg.Client();
+    const load = async () => {
+      for (const text of TEXTS) await client.query(text, [1]);
+    };
+    return [pg.Client.prototype, 'query', load];
+  },
+};
 
+const [prototype, method, load] = DRIVERS[process.argv[2]]();
+const bare = prototype[method];
 const folder = mkdtempSync(join(tmpdir(), 'event-lens-bench-'));
 const store = join(folder, 'lens.db');
 const lens = createLens({ store });
-const watched = prototype.get;
-const bus = lens.wrap(new EventEmitter()).on('load', function load() {
-  for (let repeat = 0; repeat < REPEATS; repeat++) for (const statement of statements) statement.get(1);
+const watched = prototype[method];
+let running;
+const bus = lens.wrap(new EventEmitter()).on('load', function listener() {
+  running = load();
+  return running;
 });
 
-const calls = RUNS * REPEATS * statements.length;
+const calls = RUNS * TEXTS.length;
 const times = { bare: [], watched: [] };
 for (let round = 0; round < ROUNDS; round++) {
-  for (const [name, get] of Object.entries({ bare, watched })) {
-    prototype.get = get;
+  for (const [name, variant] of Object.entries({ bare, watched })) {
+    prototype[method] = variant;
     const start = performance.now();
-    for (let run = 0; run < RUNS; run++) bus.emit('load');
+    for (let run = 0; run < RUNS; run++) {
+      bus.emit('load');
+      if (running) await running;
+    }
     times[name].push(((performance.now() - start) * 1000) / calls);
     await lens.flush();
   }
@@ -49,10 +72,5 @@ const command = fileURLToPath(new URL('../bin/event-lens.js', import.meta.url));
 const { spans } = JSON.parse(execFileSync(process.execPath, [command, 'status', '--json', '--store', store]));
 rmSync(folder, { recursive: true });
 strictEqual(spans, ROUNDS * (calls + 4 * RUNS));
-const median = (values) => values.sort((a, b) => a - b)[Math.floor(ROUNDS / 2)];
-console.log(
-  JSON.stringify({
-    bareUs: median(times.bare),
-    addedUs: median(times.watched.map((us, round) => us - times.bare[round])),
-  }),
-);
+const added = times.watched.map((us, round) => us - times.bare[round]).sort((a, b) => a - b);
+console.log(added[Math.floor(ROUNDS / 2)]);

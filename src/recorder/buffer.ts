@@ -83,6 +83,38 @@ export class BatchBuffer {
     return copied;
   }
 
+  /**
+   * Records a synchronous query that has succeeded under an open span, with no span object: a look-up in SQLite takes
+   * about a microsecond, and the objects would cost as much again.
+   */
+  addQuery(label: LiveLabel, parent: LiveSpan, start: number, end: number, rows: number): void {
+    const { part, run } = parent;
+    this.makeRoom();
+    const seq = part.begun++;
+    if (part.dropped || this.sink.backlogBytes() > HARD_BACKLOG_BYTES) {
+      this.dropped++;
+      return;
+    }
+    const { ints, times, measures } = this.slab;
+    const slot = this.count;
+    const at = slot * INTS;
+    ints[at + wire.PART] = this.indexOfPart(part);
+    ints[at + wire.SEQ] = seq;
+    ints[at + wire.PARENT_SEQ] = parent.seq;
+    ints[at + wire.LABEL] = this.indexOfLabel(label);
+    ints[at + wire.CAUSE] = run ? this.indexOfLabel(run.label) : -1;
+    ints[at + wire.CAUSE_SEQ] = run ? run.seq : -1;
+    ints[at + wire.LATE_SEQ] = parent.lateSeq;
+    ints[at + FLAGS] = wire.OK | ENDED;
+    ints[at + wire.TEXT_END] = this.textEnd;
+    times[slot * TIMES + OFFSET] = start - part.start;
+    times[slot * TIMES + DURATION] = times[slot * TIMES + BLOCKING] = end - start;
+    measures[this.measured * 3] = slot;
+    measures[this.measured * 3 + 1] = wire.MEASURES.rows;
+    measures[this.measured++ * 3 + 2] = rows;
+    this.count++;
+  }
+
   /** Brings a span's record up to date. `ended` is true once per span. */
   update(span: LiveSpan, ended: boolean): void {
     if (span.batch === 0) {

@@ -125,6 +125,6 @@ export class EffectTap implements WatcherTap {
   }
 }
 
-function spanOf(context: Context | undefined): LiveSpan | undefined {
+export function spanOf(context: Context | undefined): LiveSpan | undefined {
   return context instanceof Veil ? (context.ignoring ? undefined : context.span) : context;
 }

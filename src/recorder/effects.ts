@@ -4,7 +4,7 @@ import type { Mark } from '../model/span.ts';
 import { callSiteOf } from './call-site.ts';
 import type { AppFunction } from './context.ts';
 import { snapshotTags } from './describe.ts';
-import { LiveLabel, type LiveSpan } from './live-span.ts';
+import { isTooLate, LiveLabel, type LiveSpan } from './live-span.ts';
 import type { Names } from './names.ts';
 import { OpenSpan } from './open-span.ts';
 import type { Recorder } from './recorder.ts';
@@ -64,6 +64,38 @@ export class Effects {
     } catch (fault) {
       recorder.fault = fault;
       return undefined;
+    }
+  }
+
+  /**
+   * The label under which `addQuery` can record a synchronous query once it has succeeded; undefined if it needs a span
+   * of its own from the start, for its call site, its bindings or a Server-Timing header, or because it is late.
+   */
+  quickLabel(name: EffectName, parent: LiveSpan): LiveLabel | undefined {
+    const { run } = parent;
+    const label = name.user === this ? name.label : undefined;
+    if (!label || !parent.open || !run || this.options.captureBindings || parent.part.effectTimes) return undefined;
+    run.repeats ??= new Map();
+    const count = (run.repeats.get(label) ?? 0) + 1;
+    if (count === this.options.nPlusOneThreshold) return undefined;
+    if (count > 1 || run.repeats.size < MAX_TALLIED) run.repeats.set(label, count);
+    return label;
+  }
+
+  addQuery(label: LiveLabel, parent: LiveSpan, start: number, rows: number): void {
+    try {
+      if (!isTooLate(parent, start)) this.recorder.buffer.addQuery(label, parent, start, now(), rows);
+    } catch (fault) {
+      this.recorder.fault = fault;
+    }
+  }
+
+  failQuery(label: LiveLabel, parent: LiveSpan, start: number, error: unknown): void {
+    try {
+      const span = this.recorder.beginEffect(label, parent, start);
+      if (span) new OpenSpan(this.recorder, span).fail(error);
+    } catch (fault) {
+      this.recorder.fault = fault;
     }
   }
 

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { LATE } from '../model/batch.ts';
-import { isEffect, type Label } from '../model/span.ts';
+import { isEffect, LATE_WINDOW_MS, type Label, MAX_TRACE_AGE_MS } from '../model/span.ts';
 import type { Part } from './part.ts';
 
 /** A label that remembers its place in the batch, so that a name crosses to the writer once per batch. */
@@ -83,6 +83,10 @@ export class Veil {
     this.span = span;
     this.ignoring = ignoring;
   }
+}
+
+export function isTooLate(parent: LiveSpan, start: number): boolean {
+  return (!parent.open && start - parent.end > LATE_WINDOW_MS) || start - parent.part.start > MAX_TRACE_AGE_MS;
 }
 
 export function addEffectTime({ part, label, start, end }: LiveSpan): void {

@@ -4,12 +4,12 @@ import { now } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { dataOf } from '../model/reflect.ts';
 import type { Origin } from '../model/segment.ts';
-import { LATE_WINDOW_MS, MAX_TRACE_AGE_MS, type SpanDetails } from '../model/span.ts';
+import type { SpanDetails } from '../model/span.ts';
 import { snapshotError } from '../payload/error-snapshot.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
 import { type AppFunction, type Context, contextOf, enter, useContexts } from './context.ts';
-import { addEffectTime, type LiveLabel, LiveSpan, Veil } from './live-span.ts';
+import { addEffectTime, isTooLate, type LiveLabel, LiveSpan, Veil } from './live-span.ts';
 import { Part } from './part.ts';
 import { readPromise } from './promise-state.ts';
 import { type PromiseUse, settledAt, watchPromise } from './promise-watch.ts';
@@ -122,9 +122,9 @@ export class Recorder {
   }
 
   /** An effect that comes too late for its trace is not recorded: a polling loop would make a trace of each call. */
-  beginEffect(label: LiveLabel, parent: LiveSpan): LiveSpan | undefined {
+  beginEffect(label: LiveLabel, parent: LiveSpan, begun?: number): LiveSpan | undefined {
     this.buffer.makeRoom();
-    const start = now();
+    const start = begun ?? now();
     return isTooLate(parent, start)
       ? undefined
       : this.open(new LiveSpan(parent.part, parent, label, start), NO_PAYLOAD);
@@ -315,8 +315,4 @@ export class Recorder {
       this.stranded = entry.next;
     }
   }
-}
-
-function isTooLate(parent: LiveSpan, start: number): boolean {
-  return (!parent.open && start - parent.end > LATE_WINDOW_MS) || start - parent.part.start > MAX_TRACE_AGE_MS;
 }

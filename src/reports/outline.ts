@@ -60,7 +60,7 @@ function foldsOf(siblings: readonly SpanNode[]): Map<SpanNode, SpanNode[]> {
       ...group.filter((node) => node.anomalies > 0).slice(0, MAX_NOTABLE),
       ...group.filter((node) => node.span.status === 'unfinished').slice(0, 1),
     ];
-    const fold = group.slice(1).filter((node) => !notable.includes(node) && lengthOf(node) <= totalMs / 2);
+    const fold = group.slice(1).filter((node) => !notable.includes(node) && lengthOf(node) <= Math.max(1, totalMs / 2));
     if (fold.length > 1) for (const node of fold) folds.set(node, fold);
   }
   return folds;

@@ -4,7 +4,7 @@ import { SqliteCalls } from './sqlite-calls.ts';
 export const nodeSqliteWatcher = builtIn('node:sqlite', (tap) => {
   const sqlite = loadQuietly();
   if (!sqlite) {
-    tap.setState({ state: 'absent' });
+    tap.setState({ state: 'absent', reason: 'not in this version of Node' });
     return;
   }
   const prototypeOf = (name: string): object =>

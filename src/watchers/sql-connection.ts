@@ -71,6 +71,10 @@ export class SqlConnection {
     databases.set(dialect + database, this.statements);
   }
 
+  count(): void {
+    if (this.transaction) this.transaction.queries++;
+  }
+
   /** `caller` is the driver's method as the app called it. */
   begin(statement: Statement, bindings: unknown, caller: AppFunction, tap: EffectTap): Query | undefined {
     const { control } = statement;
@@ -78,7 +82,7 @@ export class SqlConnection {
     let ending: SqlConnection['transaction'];
     if (control === 'begin') this.transaction = { start: now(), queries: 0 };
     else if (control === 'commit' || control === 'rollback') [ending, this.transaction] = [this.transaction, undefined];
-    else if (!control && this.transaction) this.transaction.queries++;
+    else if (!control) this.count();
     const { checkout } = this;
     this.checkout = undefined;
     if (!effect) return undefined;

@@ -1,5 +1,7 @@
-import type { AppFunction } from '../recorder/context.ts';
-import type { EffectTap } from '../recorder/effect-tap.ts';
+import { now } from '../model/clock.ts';
+import { type AppFunction, innermost } from '../recorder/context.ts';
+import { type EffectTap, spanOf } from '../recorder/effect-tap.ts';
+import type { LiveSpan } from '../recorder/live-span.ts';
 import { observe } from './calls.ts';
 import { hookMethod } from './driver.ts';
 import { type Query, SqlConnection, type Statement } from './sql-connection.ts';
@@ -37,6 +39,25 @@ export class SqliteCalls {
     for (const [method, rowsOf] of Object.entries(ROWS)) {
       hookMethod(this.tap, prototype, method, (original) => {
         return function call(this: object, ...args: unknown[]): unknown {
+          const context = innermost();
+          const effects = context && calls.tap.effects(context);
+          const known = effects && (calls.prepared.get(this) ?? calls.learn(this));
+          if (!known) return Reflect.apply(original, this, args);
+          const parent = spanOf(context) as LiveSpan;
+          const label = known.statement.control ? undefined : effects.quickLabel(known.statement, parent);
+          if (label) {
+            known.connection.count();
+            const start = now();
+            let result: unknown;
+            try {
+              result = Reflect.apply(original, this, args);
+            } catch (error) {
+              effects.failQuery(label, parent, start, calls.tap.scrub(error));
+              throw error;
+            }
+            effects.addQuery(label, parent, start, rowsOf(result));
+            return result;
+          }
           const query = calls.begin(this, args, call);
           if (!query) return Reflect.apply(original, this, args);
           const result = run(query, original, this, args);

@@ -27,7 +27,7 @@ it('records each form with its statement and rows, also for a statement from bef
     for (const _ of db.prepare('select id from users').iterate()) break;
     expect([...db.prepare('select id from users').iterate()]).toHaveLength(2);
     db.exec('delete from users where id = 2');
-    expect(() => db.prepare('insert into users (id) values (1)').run()).toThrow(/UNIQUE/);
+    for (const _ of [1, 2]) expect(() => db.prepare('insert into users (id) values (1)').run()).toThrow(/UNIQUE/);
   });
   early.get(1);
   expect(ofKind('query').map(({ name, status, attributes }) => [name, status, attributes.rows])).toEqual([
@@ -38,9 +38,9 @@ it('records each form with its statement and rows, also for a statement from bef
     ['select id from users', 'ok', 1],
     ['select id from users', 'ok', 2],
     ['delete from users where id = ?', 'ok', undefined],
-    ['insert into users (id) values (?)', 'error', undefined],
+    ...Array(2).fill(['insert into users (id) values (?)', 'error', undefined]),
   ]);
-  expect(lens.spans()[0].effects).toEqual({ query: 8 });
+  expect(lens.spans()[0].effects).toEqual({ query: 9 });
   lens.assertNoExceptions();
 });
 

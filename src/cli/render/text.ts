@@ -27,6 +27,10 @@ function head(text: string, width: number): string {
   return taken;
 }
 
+export function truncateEnd(text: string, width: number): string {
+  return widthOf(text) <= width ? text : `${head(text, width - 1)}…`;
+}
+
 /** Cuts the middle, since names differ at both ends: `src/…/mail.js:12`. */
 export function truncate(text: string, width: number): string {
   if (widthOf(text) <= width) return text;

@@ -9,7 +9,7 @@ import type { Screen } from '../terminal.ts';
 import { Axis, BLOCKING, UNFINISHED, WAITING } from './bars.ts';
 import { effectTitle, errorNotes, type Note, type NoteOptions, outcomeOf, spanNotes } from './span-notes.ts';
 import type { Color } from './table.ts';
-import { formatTime, pad, truncate, widthOf, wrap } from './text.ts';
+import { formatTime, pad, truncate, truncateEnd, widthOf, wrap } from './text.ts';
 
 export interface WaterfallOptions extends NoteOptions {
   all?: boolean | undefined;
@@ -182,11 +182,11 @@ function nameOf({ nodes, fold }: OutlineRow): Pick<Title, 'name' | 'color'> {
     };
   if (fold)
     return {
-      name: `… ${formatCount(nodes.length)} more × ${truncate(printable(span.name), MAX_EFFECT_WIDTH)}`,
+      name: `… ${formatCount(nodes.length)} more × ${truncateEnd(printable(span.name), MAX_EFFECT_WIDTH)}`,
       color: 'dim',
     };
   if (isEffect(span.kind))
-    return { name: `${EFFECT} ${truncate(printable(effectTitle(span)), MAX_EFFECT_WIDTH)}`, color: 'green' };
+    return { name: `${EFFECT} ${truncateEnd(printable(effectTitle(span)), MAX_EFFECT_WIDTH)}`, color: 'green' };
   const name = span.kind === 'dispatch' ? `${DISPATCH} ${printable(span.name)}` : printable(span.name);
   return {
     name,
@@ -224,7 +224,7 @@ function badgeText({ badges }: Pick<Title, 'badges'>): string {
   return badges.map(({ text }) => ` ${text}`).join('');
 }
 
-function renderTitle({ guide, name, color, badges: all }: Title, width: number, { colors }: Screen): string {
+function renderTitle({ row, guide, name, color, badges: all }: Title, width: number, { colors }: Screen): string {
   const room = width - widthOf(guide);
   // The name matters more than the badges after the first.
   const badges = [...all];
@@ -233,7 +233,11 @@ function renderTitle({ guide, name, color, badges: all }: Title, width: number, 
     room - widthOf(badgeText({ badges })) < Math.min(widthOf(name), badges.at(-1)?.color === 'dim' ? 24 : 3)
   )
     badges.pop();
-  const shown = truncate(name, Math.max(1, room - widthOf(badgeText({ badges }))));
+  // The start of a statement says the most.
+  const shown = (row.nodes[0].span.kind === 'query' ? truncateEnd : truncate)(
+    name,
+    Math.max(1, room - widthOf(badgeText({ badges }))),
+  );
   const painted = badges.map((badge) => ` ${colors[badge.color ?? 'dim'](badge.text)}`).join('');
   return (
     colors.dim(guide) +
