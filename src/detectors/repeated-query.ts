@@ -15,6 +15,7 @@ interface Tally {
   count: number;
   totalMs: number;
   callSite?: string;
+  listenerSite?: string;
 }
 
 const MAX_TALLIES = 20_000;
@@ -39,7 +40,8 @@ export class RepeatedQueryDetector {
       tally = { run, label, count: 0, totalMs: 0 };
       this.tallies.set(key, tally);
     }
-    const callSite = details?.attributes?.callSite;
+    const { callSite, listenerSite } = details?.attributes ?? {};
+    if (typeof listenerSite === 'string') tally.listenerSite = listenerSite;
     if (typeof callSite === 'string') tally.callSite = callSite;
     if (!hasEnded) return;
     tally.totalMs += durationMs ?? 0;
@@ -51,11 +53,18 @@ export class RepeatedQueryDetector {
     const keys = [...this.changed];
     this.changed.clear();
     return keys.map((key) => {
-      const { run, label, count, totalMs, callSite } = this.tallies.get(key) as Tally;
+      const { run, label, count, totalMs, callSite, listenerSite } = this.tallies.get(key) as Tally;
       const table = label.attributes?.table;
       const where = `${table ? ` on ${table}` : ''} ${count} times${callSite ? ` at ${callSite}` : ''}`;
-      const message = `${run.name} ran one query${where}, for ${formatDuration(totalMs)} in all: ${label.name}`;
-      const evidence = { count, statement: label.name, table, totalMs: Math.round(totalMs * 1000) / 1000, callSite };
+      const message = `${run.name}${listenerSite ? ` (${listenerSite})` : ''} ran one query${where}, for ${formatDuration(totalMs)} in all: ${label.name}`;
+      const evidence = {
+        count,
+        statement: label.name,
+        table,
+        totalMs: Math.round(totalMs * 1000) / 1000,
+        callSite,
+        listenerSite,
+      };
       return { key, seq: run.seq, anomaly: { type: 'n-plus-one', message, name: run.name, ...evidence } };
     });
   }

@@ -4,6 +4,8 @@ import { type HttpOptions, Requests, type TracedRequest } from './requests.ts';
 
 /** The part of Fastify's request that the plugin uses. */
 export interface FastifyRequestLike {
+  // biome-ignore lint/suspicious/noExplicitAny: whatever else the framework and its plugins put there
+  [member: string]: any;
   raw: IncomingMessage;
   headers: IncomingMessage['headers'];
   routeOptions?: { url?: string | undefined };

@@ -5,10 +5,14 @@ import { type HttpOptions, type Incoming, Requests, type TracedRequest } from '.
 export interface HonoContextLike {
   req: {
     raw: Request;
+    routeIndex: number;
     header(name: string): string | undefined;
     matchedRoutes: readonly { method: string; path: string }[];
   };
+  // biome-ignore lint/suspicious/noExplicitAny: whatever else the framework and its plugins put there
+  [member: string]: any;
   res: Response;
+  finalized: boolean;
   error: Error | undefined;
   header(name: string, value: string, options?: { append?: boolean }): void;
 }
@@ -28,7 +32,7 @@ export function fetchHandler<Rest extends unknown[]>(
     if (!traced) return entries.runIn(undefined, handler, this, args) as Response;
     const response = (await failing(traced, () => traced.entry.run(handler, this, args))) as Response | undefined;
     const answer = response?.headers ? withHeaders(response, headersOf(traced, response)) : response;
-    traced.end(response?.status);
+    traced.end(response?.status, args[0].signal?.aborted ?? false);
     return answer as Response;
   };
 }
@@ -44,14 +48,18 @@ export function honoMiddleware<Context extends HonoContextLike = HonoContextLike
     if (!entries) return next();
     const traced = requests.begin(context, incomingOf(context.req.raw));
     if (!traced) return entries.runIn(undefined, next, undefined, []) as Promise<void>;
-    // Middleware is among the matches too, under the method ALL.
-    const routes = context.req.matchedRoutes;
-    const route = routes.find(({ method }) => method !== 'ALL') ?? routes.findLast(({ path }) => !path.endsWith('*'));
-    if (route) traced.routed(route.path);
+    // Middleware is among the matches too, and which of them answers is known only afterwards.
+    const { matchedRoutes } = context.req;
+    const likely = matchedRoutes.find(({ path }) => !path.endsWith('*'));
+    if (likely) traced.routed(likely.path);
     await failing(traced, () => traced.entry.run(next, undefined, []));
-    for (const [name, value] of headersOf(traced, context.res)) context.header(name, value, { append: true });
+    const answered = matchedRoutes[context.req.routeIndex];
+    if (answered && !(answered.method === 'ALL' && answered.path.endsWith('*'))) traced.routed(answered.path);
     traced.error = context.error;
-    traced.end(context.res.status);
+    // Hono answers 500 if no handler has made a response.
+    if (context.finalized)
+      for (const [header, value] of headersOf(traced, context.res)) context.header(header, value, { append: true });
+    traced.end(context.finalized ? context.res.status : 500, context.req.raw.signal.aborted);
   };
 }
 

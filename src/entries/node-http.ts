@@ -1,27 +1,29 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { pathPattern } from '../model/route.ts';
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { AppFunction } from '../recorder/context.ts';
 import { Patches } from '../recorder/patches.ts';
+import { type ExpressRequest, followExpressRoute } from './express-route.ts';
 import { type HttpOptions, Requests, type TracedRequest } from './requests.ts';
+import { withTraceHeaders } from './response-headers.ts';
 
 /** What the middleware needs of a lens: it must be one that `createLens` made. */
 export interface AnyLens {
   wrap: AppFunction;
 }
 
-interface ExpressRequest extends IncomingMessage {
-  originalUrl?: string;
-  baseUrl?: string;
-  route?: { path?: unknown } | undefined;
-}
-
 /** Makes each request a trace. For Express and its like; with bare node:http, pass your handler as `next`. */
 export function httpMiddleware<Request extends IncomingMessage = IncomingMessage>(
   lens: AnyLens,
   options: HttpOptions<Request> = {},
-): (request: Request, response: ServerResponse, next: () => unknown) => void {
+): (
+  request: Request | Http2ServerRequest,
+  response: ServerResponse | Http2ServerResponse,
+  next: () => unknown,
+) => void {
   const requests = new Requests('httpMiddleware', lens, options);
-  return (request, response, next) => {
+  return (given, answer, next) => {
+    // HTTP/2's compatibility classes have all that is used here.
+    const [request, response] = [given as Request, answer as ServerResponse];
     // The result is passed on for a server that captures rejections.
     return serve(requests, request, request, response, next, (traced) =>
       followExpressRoute(request, traced),
@@ -54,7 +56,7 @@ export function serve<Request>(
           return entries.runIn(traced?.entry.span, original(), this, args);
         } finally {
           if (emitter === response && (args[0] === 'finish' || args[0] === 'close'))
-            traced?.end(response.headersSent ? response.statusCode : undefined);
+            traced?.end(response.headersSent ? response.statusCode : undefined, !response.writableEnded);
         }
       };
     });
@@ -62,16 +64,11 @@ export function serve<Request>(
   if (!traced) return entries.runIn(undefined, next, undefined, []);
 
   prepare(traced);
-  if (!response.headersSent)
-    for (const [name, value] of traced.headers) if (!response.hasHeader(name)) response.setHeader(name, value);
-  if (requests.options.serverTiming) {
-    patches.method(response, 'writeHead', (original) => {
-      return function (this: unknown, ...args: unknown[]): unknown {
-        if (!response.headersSent) response.appendHeader('Server-Timing', traced.serverTiming() ?? '');
-        return Reflect.apply(original(), this, args);
-      };
-    });
-  }
+  patches.method(response, 'writeHead', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      return Reflect.apply(original(), this, response.headersSent ? args : withTraceHeaders(response, args, traced));
+    };
+  });
   try {
     return traced.entry.run(next, undefined, []);
   } catch (error) {
@@ -79,18 +76,4 @@ export function serve<Request>(
     traced.end(undefined);
     throw error;
   }
-}
-
-/** Express sets `route` as it finds one, and has forgotten the router's prefix by the time an error is answered. */
-function followExpressRoute(request: ExpressRequest, traced: TracedRequest): void {
-  if (request.originalUrl === undefined) return;
-  let current: ExpressRequest['route'];
-  const set = (route: typeof current): void => {
-    current = route;
-    if (route?.path === undefined) return;
-    const prefix = pathPattern(request.baseUrl ?? '');
-    traced.routed(prefix && route.path === '/' ? prefix : prefix + String(route.path));
-  };
-  set(request.route);
-  Object.defineProperty(request, 'route', { get: () => current, set, enumerable: true, configurable: true });
 }

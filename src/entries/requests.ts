@@ -98,7 +98,7 @@ export class Requests<Request> {
       trustHeaders && name ? (header(name.toLowerCase()) ?? undefined) : undefined;
     const trustedId = (name: string | false): string | undefined => INCOMING_ID.exec(trusted(name) ?? '')?.[0];
     const sessionId = this.ask('session', session, request);
-    const redact = (text: string): string => this.entries?.recorder.snapshotter.redactor.text(text, 2000) ?? '';
+    const redact = (text: string): string => this.entries?.recorder.snapshotter.redactor.url(text) ?? '';
     const pattern = this.ask('route', route, request);
     const entry = this.entries.begin('request', `${method} ${pattern ?? pathPattern(redact(path))}`, {
       from: { traceparent: trusted('traceparent'), tracestate: trusted('tracestate'), baggage: trusted('baggage') },
@@ -114,7 +114,7 @@ export class Requests<Request> {
     });
     if (!entry) return undefined;
     const requestId = trustedId(requestIdHeader) ?? entry.span.part.referenceTo(0).spanId;
-    entry.describe({ method, url, requestId });
+    entry.describe({ method, requestId });
     const ids = [
       [correlationIdHeader, entry.correlationId],
       [requestIdHeader, requestId],
@@ -124,6 +124,7 @@ export class Requests<Request> {
     );
     const user = (): string | undefined => this.ask('user', this.options.user, request);
     return new TracedRequest(entry, {
+      url,
       method,
       headers,
       user,
@@ -148,6 +149,7 @@ export class Requests<Request> {
 
 interface RequestFacts {
   method: string;
+  url: string;
   headers: [name: string, value: string][];
   user(): string | undefined;
   hasRoute: boolean;
@@ -162,7 +164,7 @@ export class TracedRequest {
   error: unknown;
   private readonly facts: RequestFacts;
   private readonly effectTimes: ReadonlyMap<string, { count: number; ms: number }> | undefined;
-  private isRouted = false;
+  private route: string | undefined;
 
   constructor(entry: Entry, facts: RequestFacts) {
     this.entry = entry;
@@ -172,7 +174,7 @@ export class TracedRequest {
   }
 
   routed(pattern: string): void {
-    this.isRouted = true;
+    this.route = pattern;
     if (!this.facts.hasRoute) this.entry.rename(`${this.facts.method} ${pattern}`);
   }
 
@@ -184,17 +186,22 @@ export class TracedRequest {
     return [`total;dur=${this.entry.elapsedMs.toFixed(1)}`, ...effects].join(', ');
   }
 
-  /** Without a status, the client went away or the handler threw. */
-  end(status: number | undefined): void {
+  /** Without a status, the client went away before the answer began, or the handler threw. */
+  end(status: number | undefined, isAborted = status === undefined): void {
     const { entry, error } = this;
     if (!entry.span.open) return;
     // Scanners ask for thousands of paths that do not exist.
-    if (status === 404 && !this.isRouted) this.routed('(no route)');
+    if (status === 404 && this.route === undefined) this.routed('(no route)');
     if (status !== undefined) entry.measure(MEASURES.status, status);
+    // Only the route tells that a segment is a `:token`.
+    entry.describe({
+      url: entry.recorder.snapshotter.redactor.url(this.facts.url, this.route),
+      ...(isAborted && error === undefined && { aborted: true }),
+    });
     const user = this.facts.user();
     if (user !== undefined) entry.tag({ user });
-    if (status === undefined ? error !== undefined : status >= 500)
+    if ((status ?? 0) >= 500 || (isAborted && error !== undefined))
       entry.fail(error ?? { name: 'HttpError', message: `The app answered ${status}` });
-    else entry.end(status === undefined ? { aborted: true } : undefined);
+    else entry.end();
   }
 }

@@ -14,12 +14,22 @@ export function isVariable(segment: string): boolean {
   );
 }
 
+/** Whether a segment of a path may be a secret: opaque and long, or after a word such as `reset`. Ids are not. */
+export function isSecretSegment(segment: string, previous = ''): boolean {
+  if (/^(?:token|secret|reset|invite|verify|confirm|otp)s?$/i.test(previous))
+    return segment !== '' && !/^[a-z-]{1,15}$/.test(segment);
+  const isId = /^(?:\d+|[\da-f]{24}|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12})$/i.test(segment);
+  return segment.length > 24 && !isId && /[A-Za-z]\d+[A-Za-z]|\d:|(?:[a-z][A-Z]\w*?){4}/.test(segment.slice(0, 60));
+}
+
 /** A URL's path with its ids as `:id`, and without its query. */
 export function pathPattern(url: string): string {
   const [path = ''] = url.slice(0, MAX_PATH).split(/[?#]/, 1);
   return path
     .split('/')
-    .map((segment) => (isVariable(segment) ? ':id' : segment))
+    .map((segment, index, all) =>
+      isVariable(segment) || segment === '[REDACTED]' || isSecretSegment(segment, all[index - 1]) ? ':id' : segment,
+    )
     .join('/');
 }
 

@@ -1,6 +1,8 @@
 import { types } from 'node:util';
+import { parseFrame } from '../model/place.ts';
 import { dataOf, errorHeading, readBuiltIn } from '../model/reflect.ts';
 import type { SpanError } from '../model/span.ts';
+import { messageWithoutValues } from './driver-errors.ts';
 import { REDACTED } from './redactor.ts';
 import { isSensitive } from './sensitive.ts';
 import type { Snapshotter } from './snapshot.ts';
@@ -11,16 +13,6 @@ const MAX_MESSAGE = 2000;
 const MAX_STACK = 6000;
 /** One error, its causes and its members, together. */
 const MAX_ERRORS = 8;
-
-const quotingValues = new WeakSet<object>();
-/** Text in quotes, unless the word before it says that it is the name of something; all of a quoted statement; and addresses. */
-const QUOTED_VALUE =
-  /(?<=\bnear )["'].*|[\w.+-]{1,64}@[\w-]{1,63}\.[\w.-]{1,190}|(?<!\b(?:relation|column|constraint|table|key|type|function|schema|index|database|role|command) |\w)(["'])(?:(?!\1(?:\W|$)).)*\1?/gis;
-
-/** From now on, wherever this error is recorded, the values that its message quotes are left out. */
-export function scrubQuotedValues(error: unknown): void {
-  if (typeof error === 'object' && error !== null) quotingValues.add(error);
-}
 
 /** A redacted copy of whatever was thrown, with its stack and causes. */
 export function snapshotError(thrown: unknown, snapshotter: Snapshotter): SpanError {
@@ -36,13 +28,20 @@ export function snapshotError(thrown: unknown, snapshotter: Snapshotter): SpanEr
       return { name: typeof value, message: redactor.text(snapshotter.toText(value), MAX_MESSAGE) };
     }
     const { name, message } = errorHeading(value);
-    const shown = quotingValues.has(value)
-      ? message.slice(0, 2 * MAX_MESSAGE).replace(QUOTED_VALUE, REDACTED)
-      : message;
-    const error: SpanError = { name: redactor.text(name, MAX_NAME), message: redactor.text(shown, MAX_MESSAGE) };
+    const shown = messageWithoutValues(value, message);
+    const error: SpanError = {
+      name: redactor.text(name, MAX_NAME),
+      message: redactor.text(shown ?? message, MAX_MESSAGE),
+    };
     const stack = readStack(value, name, message);
     // A long message is cut inside the stack too, or it would crowd out the frames.
-    if (stack) error.stack = redactor.text(message ? stack.replace(message, () => error.message) : stack, MAX_STACK);
+    if (stack && shown === undefined)
+      error.stack = redactor.text(message ? stack.replace(message, () => error.message) : stack, MAX_STACK);
+    else if (stack)
+      error.stack = redactor.text(
+        [`${error.name}: ${error.message}`, ...stack.split('\n').filter(parseFrame)].join('\n'),
+        MAX_STACK,
+      );
     const code = dataOf(value, 'code');
     if (typeof code === 'string') error.code = redactor.text(code, MAX_NAME);
     if (typeof code === 'number') error.code = code;

@@ -1,4 +1,5 @@
-import { isVariable } from '../model/route.ts';
+import { unescape as unescapeQuery } from 'node:querystring';
+import { isSecretSegment, isVariable } from '../model/route.ts';
 import { createKeyJudge, type KeyVerdict } from './secret-keys.ts';
 
 export const REDACTED = '[REDACTED]';
@@ -50,7 +51,7 @@ const REST_OF_LINE = /[^\r\n]+/y;
 /** Headers whose value has spaces or semicolons inside it. */
 const WHOLE_LINE_KEYS = /(?:cookie|authorization)$/i;
 /** Ordinary words elsewhere, but credentials as parameters of a URL. */
-const SECRET_PARAMETERS = /^(?:key|code|sig|sid|session|(?:x-(?:amz|goog)-)?signature)$/i;
+const SECRET_PARAMETERS = /^(?:key|appid|code|sig|sid|session|(?:x-(?:amz|goog)-)?signature)$/i;
 
 /** A secret without a shape of its own has one of these near it. */
 const CONTEXT = /[\s:=<%]/;
@@ -60,6 +61,7 @@ const NAMED_HINT = / -|^--|<|"value"|password '/i;
 export const SHORTEST_BARE_SECRET = 12;
 /** How far past a cut the search goes, so that a secret across the cut is still seen as one. */
 const LOOKAHEAD = 2048;
+const MAX_URL = 2000;
 const MAX_CACHED_KEYS = 5000;
 
 /** Knows what a secret looks like: by its key, and inside text. */
@@ -100,6 +102,23 @@ export class Redactor {
   /** The same for the name of an event or the like, in which `auth:login` is a name and not an assignment. */
   name(text: string, maxLength: number): string {
     return this.text(text, maxLength, true);
+  }
+
+  /** The same for a URL or a path, whose segments and encoded parameters can be secrets too. `route` names its segments. */
+  url(url: string, route = ''): string {
+    const [, origin = '', path = '', query = ''] =
+      /^([a-z]+:\/\/[^/?#]*)?([^?#]*)(.*)$/s.exec(this.text(url, MAX_URL)) ?? [];
+    const names = route.split('/');
+    const segments = path.split('/').map((segment, index, all) => {
+      const isNamedSecret =
+        names.length === all.length && names[index]?.startsWith(':') && this.key(names[index]) === 'secret';
+      return isNamedSecret || isSecretSegment(segment, all[index - 1]) ? REDACTED : segment;
+    });
+    const parameters = query.replace(/(?<==)[^&#=%]*%[^&#]*/g, (value) => {
+      const decoded = unescapeQuery(value);
+      return this.redact(decoded, false) === decoded ? value : REDACTED;
+    });
+    return origin + segments.join('/') + parameters;
   }
 
   private redact(text: string, isName: boolean): string {

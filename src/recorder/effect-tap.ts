@@ -1,7 +1,7 @@
 import type { WatcherState } from '../model/documents.ts';
 import { quote } from '../model/lens-error.ts';
 import { isEffect } from '../model/span.ts';
-import { scrubQuotedValues } from '../payload/error-snapshot.ts';
+import { noteDriverError } from '../payload/driver-errors.ts';
 import { type AppFunction, type Context, innermost, resume } from './context.ts';
 import { EffectName, type Effects } from './effects.ts';
 import type { Entries } from './entries.ts';
@@ -82,9 +82,9 @@ export class EffectTap implements WatcherTap {
     return known;
   }
 
-  /** Drivers quote values in their errors: `Duplicate entry 'ann@example.com'`. */
+  /** Keeps the values that a driver's error quotes out of every record of it. */
   scrub(error: unknown): unknown {
-    scrubQuotedValues(error);
+    noteDriverError(error);
     return error;
   }
 

@@ -3,6 +3,7 @@ import type { JsonObject } from '../model/json.ts';
 import type { Mark } from '../model/span.ts';
 import { callSiteOf } from './call-site.ts';
 import type { AppFunction } from './context.ts';
+import { definitionSiteOf } from './definition-site.ts';
 import { snapshotTags } from './describe.ts';
 import { isTooLate, LiveLabel, type LiveSpan } from './live-span.ts';
 import type { Names } from './names.ts';
@@ -17,7 +18,7 @@ export class EffectName {
   /** Its label in the lens that used it last, and for each listener the line at which it was repeated. */
   user: Effects | undefined;
   label: LiveLabel | undefined;
-  sites: WeakMap<LiveLabel, string> | undefined;
+  sites: WeakMap<LiveLabel, { site: JsonObject | undefined; times: number }> | undefined;
 
   constructor(kind: string, name: string, attributes?: JsonObject) {
     this.kind = kind;
@@ -36,6 +37,8 @@ export interface EffectOptions {
 const MAX_NAME = 1000;
 const MAX_MESSAGE = 2000;
 const MAX_MARKS = 100;
+/** After this many N+1s in a row from one line, later ones of that statement and listener are taken to be from there. */
+const SETTLED_SITE = 100;
 const MAX_TALLIED = 1000;
 /** An ORM puts many frames between the app and the driver. */
 const DEEP_FRAMES = 50;
@@ -59,7 +62,7 @@ export class Effects {
       const label = name.user === this ? (name.label as LiveLabel) : this.labelOf(name);
       const site = caller && parent.run ? this.findSite(name, label, parent.run, caller) : undefined;
       const span = recorder.beginEffect(label, parent);
-      if (span && site) recorder.note(span, { attributes: { callSite: site } });
+      if (span && site) recorder.note(span, { attributes: site });
       return span && new OpenSpan(recorder, span);
     } catch (fault) {
       recorder.fault = fault;
@@ -124,8 +127,8 @@ export class Effects {
     return name.label;
   }
 
-  /** A stack trace costs more than many a query, so one is taken only as a run reaches an N+1, once for each listener. */
-  private findSite(name: EffectName, label: LiveLabel, run: LiveSpan, caller: AppFunction): string | undefined {
+  /** A stack trace costs more than many a query, so one is taken only as a run reaches an N+1. */
+  private findSite(name: EffectName, label: LiveLabel, run: LiveSpan, caller: AppFunction): JsonObject | undefined {
     run.repeats ??= new Map();
     const count = (run.repeats.get(label) ?? 0) + 1;
     const { nPlusOneThreshold } = this.options;
@@ -133,10 +136,20 @@ export class Effects {
     run.repeats.set(label, count);
     if (count < nPlusOneThreshold) return undefined;
     name.sites ??= new WeakMap();
-    if (!name.sites.has(run.label)) {
-      const place = callSiteOf(caller, DEEP_FRAMES, true);
-      name.sites.set(run.label, place ? this.names.place(place) : '');
-    }
-    return name.sites.get(run.label);
+    const known = name.sites.get(run.label);
+    if (known && known.times >= SETTLED_SITE) return known.site;
+    const place = callSiteOf(caller, DEEP_FRAMES, true);
+    // A lazy builder, such as Drizzle's, runs its query with no frame of the app's on the stack.
+    const site = place ? { callSite: this.names.place(place) } : this.listenerSite(run.label, known?.site);
+    const isSame = known && JSON.stringify(known.site) === JSON.stringify(site);
+    name.sites.set(run.label, { site, times: isSame ? known.times + 1 : 1 });
+    return site;
+  }
+
+  private listenerSite({ listener }: LiveLabel, earlier: JsonObject | undefined): JsonObject | undefined {
+    if (earlier?.listenerSite) return earlier;
+    const fn = listener?.deref();
+    const place = typeof fn === 'function' ? definitionSiteOf(fn) : undefined;
+    return place && { listenerSite: this.names.place(place) };
   }
 }

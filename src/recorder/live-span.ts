@@ -9,6 +9,8 @@ export class LiveLabel {
   batch = 0;
   index = 0;
   isRegistered = false;
+  /** A function that has this label. */
+  listener: WeakRef<object> | undefined;
 
   constructor(label: Label) {
     this.label = label;

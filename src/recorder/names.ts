@@ -1,4 +1,4 @@
-import { compilePatterns, type NameTest } from '../model/pattern.ts';
+import { compilePatterns, hasId, type NameTest } from '../model/pattern.ts';
 import { type Place, shortPath } from '../model/place.ts';
 import { dataOf, functionName } from '../model/reflect.ts';
 import type { Label, SpanKind } from '../model/span.ts';
@@ -58,6 +58,8 @@ export class Names {
     let label = entry.listeners.get(name);
     if (!label) {
       label = this.label({ ...entry.dispatch.label, kind: 'listener', name, event: entry.dispatch.label.name });
+      // A WeakRef holds on until the event loop turns, and names that never repeat come by the million.
+      if (!hasId(entry.name)) label.listener = new WeakRef(ownFunction(listener));
       if (entry.listeners.size >= MAX_CACHED) entry.listeners.clear();
       entry.listeners.set(name, label);
     }

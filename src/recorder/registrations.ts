@@ -5,7 +5,7 @@ import { callSiteOf } from './call-site.ts';
 import type { AppFunction } from './context.ts';
 import { definitionSiteOf } from './definition-site.ts';
 import type { LiveLabel } from './live-span.ts';
-import { type Names, ownFunction } from './names.ts';
+import type { Names } from './names.ts';
 
 const MAX_REGISTRATIONS = 2000;
 const LOCATE_AFTER_MS = 10_000;
@@ -16,14 +16,14 @@ export class Registrations {
   private readonly send: (registration: Registration) => void;
   private readonly known = new Set<string>();
   /** Listeners from before `wrap`. Finding their place is slow, so it is left until they have not run for a while. */
-  private unplaced: { label: LiveLabel; listener: WeakRef<object> }[] = [];
+  private unplaced: LiveLabel[] = [];
 
   constructor(names: Names, send: (registration: Registration) => void) {
     this.names = names;
     this.send = send;
   }
 
-  add(label: LiveLabel, listener: object, registrar: AppFunction | undefined): void {
+  add(label: LiveLabel, registrar: AppFunction | undefined): void {
     if (label.isRegistered || this.known.size >= MAX_REGISTRATIONS) return;
     label.isRegistered = true;
     const { name, event = '' } = label.label;
@@ -32,14 +32,14 @@ export class Registrations {
     this.known.add(key);
     const site = registrar && callSiteOf(registrar);
     this.send({ name, event, place: site && this.names.place(site) });
-    if (!site && this.unplaced.push({ label, listener: new WeakRef(ownFunction(listener)) }) === 1) {
+    if (!site && this.unplaced.push(label) === 1) {
       setTimeout(() => this.locate(), LOCATE_AFTER_MS).unref();
     }
   }
 
   locate(): void {
-    for (const { label, listener } of this.unplaced.splice(0)) {
-      const fn = label.batch === 0 ? listener.deref() : undefined;
+    for (const label of this.unplaced.splice(0)) {
+      const fn = label.batch === 0 ? label.listener?.deref() : undefined;
       const site = typeof fn === 'function' ? definitionSiteOf(fn) : undefined;
       if (site) this.send({ name: label.label.name, event: label.label.event ?? '', place: this.names.place(site) });
     }

@@ -83,7 +83,7 @@ export class Tap {
       if (typeof listener === 'function') this.names.nameListener(listener, registrar);
       const entry = event === undefined ? undefined : this.names.event(this.busName, event);
       if (!entry || !(entry.selected || entry.name.includes('*'))) return;
-      this.options.registrations.add(this.names.listener(entry, listener as object), listener as object, registrar);
+      this.options.registrations.add(this.names.listener(entry, listener as object), registrar);
     } catch (fault) {
       this.recorder.fault = fault;
     }

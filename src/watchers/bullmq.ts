@@ -12,6 +12,9 @@ interface JobOptions {
 
 interface NewJob {
   name?: unknown;
+  data?: unknown;
+  queueName?: unknown;
+  prefix?: unknown;
   opts?: JobOptions | undefined;
   children?: NewJob[];
 }
@@ -94,9 +97,13 @@ function adding(
     const metadata = JSON.stringify(effect.context());
     const withContext = (job: NewJob): NewJob => {
       if (typeof job !== 'object' || job === null) return job;
-      const { opts, children } = job;
-      const isLeftAlone = opts?.repeat || opts?.telemetry?.metadata || opts?.telemetry?.omitContext;
+      // By name, since a job may be an instance with getters.
+      const { name: jobName, data, queueName, prefix, opts, children } = job;
+      const { metadata: own, omitContext } =
+        opts?.telemetry ?? (this as { jobsOpts?: JobOptions }).jobsOpts?.telemetry ?? {};
+      const isLeftAlone = opts?.repeat || own || omitContext;
       return {
+        ...{ name: jobName, data, queueName, prefix, opts },
         ...job,
         ...(!isLeftAlone && { opts: { ...opts, telemetry: { metadata } } }),
         ...(Array.isArray(children) && { children: children.map(withContext) }),

@@ -89,3 +89,29 @@ export function observe(object: object, key: string, see: (...args: unknown[]) =
   const enumerable = Object.getOwnPropertyDescriptor(object, key)?.enumerable ?? false;
   Reflect.defineProperty(object, key, { value, enumerable, configurable: true, writable: true });
 }
+
+/** Makes these methods of one object, which its socket calls, run in the context of the app's call. */
+export function bindMethods(object: object, keys: readonly string[], tap: EffectTap): void {
+  for (const key of keys) {
+    const original: unknown = Reflect.get(object, key);
+    const enumerable = Object.getOwnPropertyDescriptor(object, key)?.enumerable ?? false;
+    if (typeof original === 'function')
+      Reflect.defineProperty(object, key, {
+        value: tap.bind(original),
+        enumerable,
+        configurable: true,
+        writable: true,
+      });
+  }
+}
+
+/** A method that is no effect, but whose callback must run in its caller's context. */
+export function bindingCallbacks(original: AppFunction, tap: EffectTap): AppFunction {
+  return function (this: unknown, ...args: unknown[]): unknown {
+    return Reflect.apply(
+      original,
+      this,
+      args.map((argument) => (typeof argument === 'function' ? tap.bind(argument) : argument)),
+    );
+  };
+}

@@ -2,7 +2,7 @@ import { LensError } from '../model/lens-error.ts';
 import { dataOf } from '../model/reflect.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
-import { attempt, observe, reporting } from './calls.ts';
+import { attempt, bindingCallbacks, bindMethods, observe, reporting } from './calls.ts';
 import { driverWatcher, exported, hookMethod } from './driver.ts';
 import { type Query, SqlConnection } from './sql-connection.ts';
 import { SqlPools } from './sql-pool.ts';
@@ -73,6 +73,8 @@ export const mysqlWatcher = driverWatcher({
         };
       });
     }
+    for (const method of ['ping', 'changeUser'])
+      hookMethod(tap, connection, method, (original) => bindingCallbacks(original, tap));
     // `prepare` gives a statement whose `execute` goes past the connection's.
     hookMethod(tap, connection, 'prepare', (original) => {
       return function prepare(this: object, ...args: unknown[]): unknown {
@@ -133,18 +135,19 @@ function send(original: AppFunction, self: object, args: unknown[], query: Query
   const at = args.findLastIndex((argument) => typeof argument === 'function');
   if (at >= 0) return attempt(original, self, args.with(at, reporting(args[at] as AppFunction, query, tap)), query);
   const command = attempt(original, self, args, query);
-  if (!query) return command;
-  if (typeof command !== 'object' || command === null) query.done(undefined);
+  if (typeof command !== 'object' || command === null) query?.done(undefined);
   else followCommand(command as { onResult?: unknown }, query, tap);
   return command;
 }
 
 /** Without a callback the command is a stream of events, or a query object that has its callback inside. */
-function followCommand(command: { onResult?: unknown }, query: Query, tap: EffectTap): void {
+function followCommand(command: { onResult?: unknown }, query: Query | undefined, tap: EffectTap): void {
   if (typeof command.onResult === 'function') {
     command.onResult = reporting(command.onResult, query, tap);
     return;
   }
+  bindMethods(command, ['emit'], tap);
+  if (!query) return;
   let rows = 0;
   query.streams();
   observe(command, 'emit', (event, value) => {

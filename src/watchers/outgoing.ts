@@ -22,7 +22,7 @@ export class Outgoing {
     if (!effects) return undefined;
     // Through a proxy, the path is the whole URL.
     const isAbsolute = /^https?:\/\//.test(path);
-    const redacted = effects.recorder.snapshotter.redactor.text(isAbsolute ? path : origin + path, 2000);
+    const redacted = effects.recorder.snapshotter.redactor.url(isAbsolute ? path : origin + path);
     const [, target = '', rest = ''] = /^([a-z]+:\/\/[^/?#]*)(.*)$/s.exec(redacted) ?? [];
     const name = `${method} ${target}${pathPattern(rest)}`;
     const effect = tap.open(tap.nameOf('http', name, () => new EffectName('http', name, { method })));

@@ -1,7 +1,7 @@
 import { dataOf } from '../model/reflect.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
-import { attempt, callbackOrPromise, observe, reporting } from './calls.ts';
+import { attempt, bindingCallbacks, bindMethods, callbackOrPromise, observe, reporting } from './calls.ts';
 import { driverWatcher, exported, hookMethod } from './driver.ts';
 import { type Query, SqlConnection } from './sql-connection.ts';
 import { SqlPools } from './sql-pool.ts';
@@ -24,8 +24,18 @@ interface Config {
   values?: unknown;
   callback?: unknown;
   submit?: unknown;
+  read?: unknown;
+  close?: unknown;
   cursor?: Config;
 }
+
+const HANDLERS = [
+  'handleDataRow',
+  'handlePortalSuspended',
+  'handleCommandComplete',
+  'handleReadyForQuery',
+  'handleError',
+];
 
 /** Watches pg: its pool and clients, and so the ORMs above them. */
 export const postgresWatcher = driverWatcher({
@@ -118,6 +128,10 @@ function send(
   const config = (typeof args[0] === 'object' ? args[0] : undefined) as Config | undefined | null;
   if (typeof config?.submit === 'function') {
     if (query) followSubmittable(config, query);
+    bindMethods(config, HANDLERS, tap);
+    // A cursor's `close` waits on the connection itself.
+    if (typeof config.read === 'function' && typeof config.close === 'function')
+      hookMethod(tap, config, 'close', (close) => bindingCallbacks(close, tap));
     return attempt(original, client, args, query);
   }
   if (typeof config?.callback !== 'function' || args.some((argument) => typeof argument === 'function')) {

@@ -31,11 +31,16 @@ export function beginCommand(
   const pattern = keyPattern(textOf(key));
   const effect = tap.open(tap.nameOf('redis', pattern ? `${command} ${pattern}` : command), undefined, context);
   if (!effect) return undefined;
-  return outcomeOf(
-    effect,
-    tap,
-    LOOK_UPS.has(command) ? (reply) => effect.measure(MEASURES.hit, Number(isHit(command, reply))) : undefined,
-  );
+  return outcomeOf(effect, tap, (reply) => {
+    // Inside MULTI, ioredis gets QUEUED for each command, and the real replies with EXEC.
+    const failure = command === 'EXEC' && Array.isArray(reply) ? reply.find((one) => one instanceof Error) : undefined;
+    if (failure) effect.fail(tap.scrub(failure));
+    else if (LOOK_UPS.has(command) && !isQueued(reply)) effect.measure(MEASURES.hit, Number(isHit(command, reply)));
+  });
+}
+
+function isQueued(reply: unknown): boolean {
+  return reply === 'QUEUED' || (Buffer.isBuffer(reply) && reply.length === 6 && reply.toString() === 'QUEUED');
 }
 
 /** Of several keys or fields, all must be there. */

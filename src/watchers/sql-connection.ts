@@ -5,9 +5,9 @@ import type { EffectTap } from '../recorder/effect-tap.ts';
 import { EffectName } from '../recorder/effects.ts';
 import type { OpenSpan } from '../recorder/open-span.ts';
 import type { Outcome } from './calls.ts';
-import { type Dialect, normalise, tableOf } from './sql-text.ts';
+import { type Dialect, normalise, shortened, tableOf } from './sql-text.ts';
 
-type Control = 'begin' | 'commit' | 'rollback' | 'savepoint';
+type Control = 'begin' | 'commit' | 'rollback' | 'savepoint' | 'setting';
 
 export class Statement extends EffectName {
   readonly control: Control | undefined;
@@ -15,7 +15,7 @@ export class Statement extends EffectName {
   constructor(text: string, system: Dialect, database: string) {
     const control = controlOf(text);
     const table = tableOf(text);
-    super('query', text, { system, database, ...(table && { table }), ...(control && { control }) });
+    super('query', shortened(text), { system, database, ...(table && { table }), ...(control && { control }) });
     this.control = control;
   }
 }
@@ -149,8 +149,10 @@ export class Query implements Outcome {
 }
 
 function controlOf(text: string): Control | undefined {
-  if (text.includes(';')) return undefined;
-  if (/^(?:savepoint|release|rollback( \w+)? to|set transaction)\b/i.test(text)) return 'savepoint';
+  if (/;\s*(?!set\b)\S/i.test(text)) return undefined;
+  // Each new connection of a pool is given its settings, which is no N+1.
+  if (/^(?:set|use)\b/i.test(text)) return 'setting';
+  if (/^(?:savepoint|release|rollback( \w+)? to)\b/i.test(text)) return 'savepoint';
   if (/^(?:begin|start transaction)\b/i.test(text)) return 'begin';
   if (/^(?:commit|end)\b/i.test(text)) return 'commit';
   return /^(?:rollback|abort)\b/i.test(text) ? 'rollback' : undefined;

@@ -1,7 +1,10 @@
+import { createHash } from 'node:crypto';
+
 export type Dialect = 'sqlite' | 'postgresql' | 'mysql';
 
 const MAX_INPUT = 1024 * 1024;
-const MAX_OUTPUT = 900;
+const MAX_OUTPUT = 20_000;
+const MAX_NAME = 900;
 const WORD = /[A-Za-z_\u0080-\uffff][\w$\u0080-\uffff]{0,200}/y;
 const NUMBER = /-?\.?\d[\w.]{0,400}(?:(?<=[eE])[+-]\d{1,9})?/y;
 const PARAMETERS: Record<Dialect, RegExp> = {
@@ -9,9 +12,10 @@ const PARAMETERS: Record<Dialect, RegExp> = {
   postgresql: /\$\d{1,9}/y,
   mysql: /\?\??|:[A-Za-z_]\w{0,200}/y,
 };
+const NULL = /null\b/iy;
 const DOLLAR_QUOTE = /\$(?:[A-Za-z_]\w{0,62})?\$/y;
 const TABLE =
-  /\b(?:from|into|update|join|table(?: if(?: not)? exists)?)(?: only| or \w+| ignore)? ((?:(?:"[^"]+"|`[^`]+`|\[[^\]]+\]|[\w$]+)\.?)+)/i;
+  /\b(?:(?<!\b(?:extract|substring|trim)\([^()]{0,80}|distinct )from|into|update|join|table(?: if(?: not)? exists)?)(?: only| or \w+| ignore)? ((?:(?:"[^"]+"|`[^`]+`|\[[^\]]+\]|[\w$]+)\.?)+)/i;
 
 /**
  * A statement without its literals and comments, in one line: each value is `?`, and a list of values or rows is its
@@ -24,6 +28,8 @@ export function normalise(full: string, dialect: Dialect): string {
     return pattern.exec(sql)?.[0];
   };
   const out = new Output();
+  const isPragma = /^\s{0,100}pragma\b/i.test(sql);
+  let beforeDoubt: string | undefined;
   let at = 0;
   while (at < sql.length && out.length < MAX_OUTPUT) {
     const char = sql[at] as string;
@@ -32,13 +38,21 @@ export function normalise(full: string, dialect: Dialect): string {
     if (char <= ' ') {
       out.space();
       at++;
-    } else if (pair === '--' || pair === '/*' || (char === '#' && dialect === 'mysql')) {
+    } else if (
+      (pair === '--' && (dialect !== 'mysql' || (sql[at + 2] ?? ' ') <= ' ')) ||
+      pair === '/*' ||
+      (char === '#' && dialect === 'mysql')
+    ) {
       at = pair === '/*' ? afterComment(sql, at, dialect === 'postgresql') : after(sql, '\n', at);
       out.space();
-    } else if (char === "'" || (char === '"' && dialect === 'mysql')) {
+    } else if (char === "'" || (char === '"' && (dialect === 'mysql' || isPragma))) {
       const prefix = out.dropPrefix();
-      at = afterQuoted(sql, at, dialect === 'mysql' || prefix === 'e');
+      const end = afterQuoted(sql, at, dialect === 'mysql' || prefix === 'e');
       out.add('?');
+      // Whether a backslash escapes a quote depends on the server's mode. A string that never ends shows a wrong guess.
+      if (sql.slice(at, end).includes(`\\${char}`)) beforeDoubt ??= out.text();
+      if (end > sql.length && beforeDoubt !== undefined) return `${beforeDoubt} …`;
+      at = end;
     } else if (char === '"' || char === '`' || (char === '[' && dialect === 'sqlite')) {
       const end = char === '[' ? after(sql, ']', at) : afterQuoted(sql, at, false);
       out.add(sql.slice(at, Math.min(end, at + 200)));
@@ -48,13 +62,22 @@ export function normalise(full: string, dialect: Dialect): string {
       at = after(sql, token, at + token.length);
       out.add('?');
     } else {
-      const value = (char === '-' && !out.expectsValue() ? undefined : match(NUMBER)) ?? match(PARAMETERS[dialect]);
+      const value =
+        (out.isInList() ? match(NULL) : undefined) ??
+        (char === '-' && !out.expectsValue() ? undefined : match(NUMBER)) ??
+        match(PARAMETERS[dialect]);
       token = value ?? match(WORD) ?? char;
       out.add(value === undefined ? token : '?');
       at += token.length;
     }
   }
   return out.text() + (at < full.length ? ' …' : '');
+}
+
+/** A long statement keeps its start, and a hash that tells it from others with that start. */
+export function shortened(statement: string): string {
+  if (statement.length <= MAX_NAME) return statement;
+  return `${statement.slice(0, MAX_NAME)} … #${createHash('sha1').update(statement).digest('hex').slice(0, 8)}`;
 }
 
 /** The first table that a normalised statement names. */
@@ -112,6 +135,13 @@ class Output {
     return prefix;
   }
 
+  isInList(): boolean {
+    const start = this.groups.at(-1)?.start ?? 0;
+    return (
+      this.back(1) === ',' && this.tokens[start - 1]?.trim().toLowerCase() === 'in' && this.tokens[start + 1] === '?'
+    );
+  }
+
   /** Whether a `-` here is a sign. */
   expectsValue(): boolean {
     return /^[(,[=<>]$/.test(this.back(1));
@@ -148,13 +178,14 @@ function after(sql: string, end: string, from: number): number {
   return at < 0 ? sql.length : at + end.length;
 }
 
+/** Past the end of the text if the quote is never closed. */
 function afterQuoted(sql: string, start: number, hasEscapes: boolean): number {
   const quote = sql[start];
   for (let at = start + 1; at < sql.length; at++) {
     if (hasEscapes && sql[at] === '\\') at++;
     else if (sql[at] === quote && sql[++at] !== quote) return at;
   }
-  return sql.length;
+  return sql.length + 1;
 }
 
 function afterComment(sql: string, start: number, nests: boolean): number {

@@ -242,3 +242,65 @@ describe('W3C Trace Context', () => {
     expect(baggage).toBe(`a=%ff;p=1,${members(63)}`);
   });
 });
+
+describe('node:http and Express', () => {
+  const serving = (lens, options, handler) => {
+    const trace = httpMiddleware(lens, options);
+    return listening(createServer((incoming, response) => trace(incoming, response, () => handler(response))));
+  };
+
+  it.each([
+    [['Set-Cookie', 'a=1', 'Set-Cookie', 'b=2', 'server-timing', 'db']],
+    [
+      [
+        ['Set-Cookie', 'a=1'],
+        ['Set-Cookie', 'b=2'],
+        ['Server-Timing', 'db'],
+      ],
+    ],
+    [{ 'Set-Cookie': ['a=1', 'b=2'], 'Server-Timing': 'db' }],
+  ])("keep the app's own headers in form %#", async (own) => {
+    const origin = await serving(watching().lens, { serverTiming: true }, (response) =>
+      response.writeHead(200, 'Fine', Object.freeze(own)).end(),
+    );
+    const { headers, statusText } = await fetch(origin);
+    expect([statusText, headers.getSetCookie(), headers.has('x-request-id')]).toEqual(['Fine', ['a=1', 'b=2'], true]);
+    expect(headers.get('server-timing')).toMatch(/^db, total;dur=/);
+  });
+
+  it('mark a response that was cut off', async () => {
+    const { lens, ofKind } = watching();
+    await (await fetch(await serving(lens, {}, (response) => response.write('a')))).body.cancel();
+    await expect.poll(() => ofKind('request')).toMatchObject([{ attributes: { status: 200, aborted: true } }]);
+  });
+
+  it("name a mounted router's parameters, and keep secrets in a URL out", async () => {
+    const { lens, ofKind } = watching();
+    const router = express.Router().get('/keys/:apiKey', (incoming, response) => response.json(incoming.params));
+    const origin = await listening(createServer(express().use(httpMiddleware(lens)).use('/2024-10/orgs/:org', router)));
+    const answer = await fetch(
+      `${origin}/2024-10/orgs/acme/keys/MARK?q=${encodeURIComponent('{"password":"MARK"}')}&page=a%20b`,
+    );
+    expect(await answer.json()).toEqual({ apiKey: 'MARK' });
+    for (const path of ['/reset/MARK', '/bot123456789:MARKa1b2c3d4e5f6g7h8/send']) await fetch(origin + path);
+    await expect.poll(() => ofKind('request').map(({ status }) => status)).toEqual(['ok', 'ok', 'ok']);
+    expect(ofKind('request')[0]).toMatchObject({
+      name: 'GET /2024-10/orgs/:org/keys/:apiKey',
+      attributes: { url: '/2024-10/orgs/acme/keys/[REDACTED]?q=[REDACTED]&page=a%20b' },
+    });
+    expect(JSON.stringify(lens.spans())).not.toContain('MARK');
+  });
+});
+
+it('Hono names the route that answered', async () => {
+  const { lens, ofKind } = watching();
+  const answer = (context) => context.text('');
+  const app = new Hono()
+    .use(honoMiddleware(lens))
+    .get('/admin/*', (_, next) => next())
+    .get('/admin/:id', answer)
+    .all('/any/:id', answer)
+    .get('*', answer);
+  for (const path of ['/admin/a', '/any/a', '/other']) await app.request(path);
+  expect(ofKind('request').map(({ name }) => name)).toEqual(['GET /admin/:id', 'GET /any/:id', 'GET /*']);
+});

@@ -44,7 +44,14 @@ function queueOf(name = uniqueName()) {
     await Promise.all([queue.waitUntilReady(), flows.waitUntilReady()]);
     const data = [];
     const worker = await lens.trace('start', async () => {
-      await queue.addBulk([{ name: 'bulk', data: { n: 1 } }]);
+      await queue.addBulk([
+        new (class {
+          data = { n: 1 };
+          get name() {
+            return 'bulk';
+          }
+        })(),
+      ]);
       await flows.add({
         name: 'parent',
         queueName: queue.name,

@@ -53,7 +53,7 @@ const nodeRedis = async (create, ...options) => {
   it.each([CLIENTS[0], CLIENTS[2]])(
     '%s: a transaction has a span per command, and no password or script is kept',
     async (_, open) => {
-      const { lens, under } = watching();
+      const { lens, under, ofKind } = watching();
       const client = await open();
       const send = (...words) => (client.call ? client.call(...words) : client.sendCommand(words));
       await lens.trace('job', async () => {
@@ -62,6 +62,7 @@ const nodeRedis = async (create, ...options) => {
         await expect(send('AUTH', 'MARK')).rejects.toThrow();
         await expect(send('NOSUCH', '1', 'MARK')).rejects.toThrow(/MARK/);
       });
+      expect(ofKind('redis').some(({ attributes }) => attributes?.hit)).toBe(false);
       expect(under('job').filter((name) => !/MULTI|EXEC/.test(name))).toEqual([
         'GET event_lens:*',
         'GET event_lens:*',

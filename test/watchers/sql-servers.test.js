@@ -73,10 +73,23 @@ function itWatchesPools({ url, open, promised, checkOut, sleep, client, module }
 
   it('records an error without the values that it quotes, on the span above too', async () => {
     const { lens } = watching();
-    const failing = () => promised(open()).query(url === MYSQL ? "select 1 from from 'MARK'" : "select 'MARK'::int");
+    const failing = () =>
+      promised(open()).query(url === MYSQL ? "select 1 from from 'a\\' MARK'" : `select 'a "b" MARK'::int`);
     await expect(lens.trace('job', failing)).rejects.toThrow(/MARK/);
     expect(lens.spans().map(({ status }) => status)).toEqual(['error', 'error']);
     expect(JSON.stringify(lens.spans())).not.toContain('MARK');
+  });
+
+  it("keeps values out of an ORM's errors, also when the app wraps them", async () => {
+    const { lens } = watching();
+    const db = knex({ client, connection: url });
+    onTestFinished(() => db.destroy());
+    const wrap = (cause) => Promise.reject(new Error('Failed query: insert\nparams: 1,MARK', { cause }));
+    await expect(
+      lens.trace('job', () => db('no_such_table').insert({ a: "o' MARK", n: 987_654_321 }).catch(wrap)),
+    ).rejects.toThrow();
+    expect(lens.spans()[0].error.cause.message).toContain('no_such_table');
+    expect(JSON.stringify(lens.spans())).not.toMatch(/MARK|987654321/);
   });
 
   it('finds twenty look-ups in parallel through an ORM', async () => {
@@ -144,6 +157,20 @@ function itWatchesPools({ url, open, promised, checkOut, sleep, client, module }
     expect(ofKind('query').at(-1).attributes.transaction).toBe('rolled back');
   });
 
+  it('gives what the callback of a query object does to its caller, not to who connected', async () => {
+    const { lens, under } = watching();
+    const client = closing(new pg.Client(POSTGRES));
+    await lens.trace('opener', () => client.connect());
+    await lens.trace(
+      'caller',
+      () =>
+        new Promise((resolve) =>
+          client.query(new pg.Query('select 1', [], () => client.query('select 1, 2', resolve))),
+        ),
+    );
+    expect([under('opener'), under('caller')]).toEqual([[], ['select ?', 'select ?, ?']]);
+  });
+
   const USE = `const client = new pg.Client('${POSTGRES}'); await client.connect(); await client.query('select 1'); await client.end();`;
   it.each([
     [
@@ -183,6 +210,19 @@ function itWatchesPools({ url, open, promised, checkOut, sleep, client, module }
     checkOut: (pool) => pool.promise().getConnection(),
     sleep: 'sleep(0.03)',
     module: `(await import('mysql2/promise')).createPool('${MYSQL}')`,
+  });
+
+  it("gives what a command's events and a ping set off to the caller, not to who connected", async () => {
+    const { lens, under } = watching();
+    const connection = lens.trace('opener', () => closing(mysql.createConnection(MYSQL)));
+    await lens.trace(
+      'caller',
+      () =>
+        new Promise((resolve) =>
+          connection.query('select 1').on('end', () => connection.ping(() => connection.query('select 1, 2', resolve))),
+        ),
+    );
+    expect([under('opener'), under('caller')]).toEqual([[], ['select ?', 'select ?, ?']]);
   });
 
   it('passes each form through as one span', async () => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { normalise, tableOf } from '../../src/watchers/sql-text.ts';
+import { normalise, shortened, tableOf } from '../../src/watchers/sql-text.ts';
 
 it.each([
   [
@@ -31,6 +31,10 @@ it.each([
     'select [a 1] from t where a = @a and b = :b and c = $c and d = ?2',
     'select [a 1] from t where a = ? and b = ? and c = ? and d = ?',
   ],
+  ['mysql', "select 5--1, 'a\nsecret'", 'select ?--?, ?'],
+  ['mysql', "select 'C:\\', 'secret' from t", 'select ? …'],
+  ['mysql', 'where a in (1, null, 2)', 'where a in (?)'],
+  ['sqlite', 'PRAGMA key="secret"', 'PRAGMA key=?'],
   ['sqlite', "select 'never closed", 'select ?'],
 ])('normalises %s: %s', (dialect, sql, expected) => {
   expect(normalise(sql, dialect)).toBe(expected);
@@ -44,7 +48,7 @@ it('gives IN lists of any length one form', () => {
 });
 
 it.each(["'", "''", '"', '(', '$a$ ', '/*', '(1), ', 'x '])('is bounded on 8 MB of %s', (unit) => {
-  expect(normalise(`select ${unit.repeat(8e6 / unit.length)}`, 'postgresql').length).toBeLessThan(1200);
+  expect(shortened(normalise(`select ${unit.repeat(8e6 / unit.length)}`, 'postgresql')).length).toBeLessThan(1200);
 });
 
 it('lets no literal through, whatever stands around it', () => {
@@ -77,5 +81,13 @@ it.each([
   ['select * from "public"."users" u join b', 'public.users'],
   ['insert or replace into `t` values (?)', 't'],
   ['update only t set a = ?', 't'],
+  ['select extract(year from now()) from t', 't'],
   ['select ?', undefined],
 ])('finds the table of %s', (statement, table) => expect(tableOf(statement)).toBe(table));
+
+it('tells long statements apart that begin alike', () => {
+  const [one, other] = ['a', 'b'].map((table) =>
+    shortened(normalise(`select ${'column, '.repeat(200)} id from ${table}`, 'mysql')),
+  );
+  expect(one).not.toBe(other);
+});

@@ -124,6 +124,26 @@ it('finds an N+1 with its count, table, time and line, through steps too', () =>
   ]);
 });
 
+it("gives each N+1 its own line, or the listener's where a lazy builder hides that", async () => {
+  const { lens } = watching();
+  const query = open().prepare('select 1');
+  const bus = lens.wrap(new EventEmitter());
+  bus.on('a', function load(branch) {
+    for (let n = 0; n < 5; n++) {
+      if (branch === 0) query.get();
+      if (branch === 1) query.get();
+    }
+  });
+  for (const branch of [0, 1]) await lens.record(() => bus.emit('a', branch));
+  bus.on('b', function lazy() {
+    return Promise.all(Array.from({ length: 5 }, () => Promise.resolve([]).then(query.get.bind(query))));
+  });
+  await lens.record(() => bus.emit('b'));
+  const [first, second, lazy] = anomalies(lens);
+  expect(Number(second.callSite.split(':')[1]) - Number(first.callSite.split(':')[1])).toBe(1);
+  expect(lazy.message).toMatch(/^lazy \(test\/watchers\/sqlite.test.js:\d+\) ran one query/);
+});
+
 it('takes neither six databases, nor six listeners, nor a timer for an N+1', async () => {
   const { lens, ofKind } = watching();
   const queries = Array.from({ length: 6 }, () => open().prepare('select * from users'));
