@@ -22,20 +22,20 @@ function symbolsOf(object: object, description: string): symbol[] {
   return Object.getOwnPropertySymbols(object).filter((symbol) => symbol.description === description);
 }
 
-function listsOf(target: object): Lists | undefined {
+/** Reads Node's lists anew each time: from Node 24 on they are made with the first listener. */
+function listsOf(target: object): (() => Lists | undefined) | undefined {
   const [key] = symbolsOf(target, 'kEvents');
-  const lists: unknown = key && Reflect.get(target, key);
-  return types.isMap(lists) && DISPATCH in target ? (lists as Lists) : undefined;
+  return key && DISPATCH in target ? () => Reflect.get(target, key) : undefined;
 }
 
-function attach(target: object, lists: Lists, tap: Tap, patches: Patches): void {
+function attach(target: object, lists: () => Lists | undefined, tap: Tap, patches: Patches): void {
   const { recorder } = tap;
   const callbacks = new WeakMap<Link, AppFunction>();
   let current: Dispatch | undefined;
   let depth = 0;
 
   const trace = (event: unknown): void => {
-    for (let link = lists.get(event)?.next; link; link = link.next) {
+    for (let link = lists()?.get(event)?.next; link; link = link.next) {
       const { listener, callback } = link;
       // A callback that is not a function is one of Node's own weak references.
       if (callbacks.has(link) || typeof callback !== 'function') continue;
@@ -74,11 +74,11 @@ function attach(target: object, lists: Lists, tap: Tap, patches: Patches): void 
     };
   });
   patches.onUndo(() => {
-    for (const head of lists.values()) {
+    for (const head of lists()?.values() ?? []) {
       for (let link = head.next; link; link = link.next) link.callback = callbacks.get(link) ?? link.callback;
     }
   });
-  for (const event of lists.keys()) trace(event);
+  for (const event of lists()?.keys() ?? []) trace(event);
 }
 
 function handlerName(handler: object): string {

@@ -99,7 +99,7 @@ export function attachRegistryBus<Bus extends RegistryBus>(
         } finally {
           latest = outer;
           try {
-            swap?.restore();
+            swap?.end();
             dispatch.release();
           } catch {
             recorder.stranded = { span: dispatch.span, threw: false, error: undefined, next: recorder.stranded };

@@ -50,6 +50,11 @@ export abstract class Swap<Bus = object> {
     this.installed = false;
   }
 
+  /** The dispatch is over. */
+  end(): void {
+    this.restore();
+  }
+
   protected replace(entries: Entries, key: PropertyKey, standIns: unknown): void {
     this.stored = entries[key];
     this.entries = entries;

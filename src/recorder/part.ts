@@ -37,7 +37,7 @@ export class Part implements IdSeed {
   effectTimes: Map<string, { count: number; ms: number }> | undefined;
   /** The bytes of payloads and details recorded so far. */
   bytes = 0;
-  /** The root found the buffer full, so the rest is dropped with it. */
+  /** The root found no room, so the rest is dropped with it. */
   dropped = false;
   /** Where the part stands in the batch with that id. */
   batch = 0;

@@ -23,6 +23,8 @@ interface Watch {
 const HOOK_IDLE_MS = 200;
 /** One promise may be returned by any number of runs. Past this many they stay unfinished, to bound memory. */
 const MAX_WATCHERS = 10_000;
+/** With this many pending, a promise is first looked at, which costs a few microseconds. */
+const CROWD = 2000;
 const { then } = Promise.prototype;
 const watches = new WeakMap<Promise<unknown>, Watch>();
 let pending = 0;
@@ -36,6 +38,8 @@ export function watchPromise(promise: Promise<unknown>, use: PromiseUse, onSettl
     watchQuietly(promise, onSettled);
     return promise;
   }
+  // In a loop that never yields, no callback runs, and each would keep its span. Many promises have settled already.
+  if (pending >= CROWD && reportIfSettled(promise, onSettled)) return promise;
   const watch = watchOf(promise);
   const derived = then.call(
     promise,
@@ -57,16 +61,19 @@ export function settledAt(promise: Promise<unknown>): number | undefined {
 }
 
 function watchQuietly(promise: Promise<unknown>, onSettled: OnSettled): void {
-  const result = readPromise(promise);
-  if (result.state !== 'pending') {
-    onSettled(result.state === 'rejected', 'reason' in result ? result.reason : undefined, undefined);
-    return;
-  }
+  if (reportIfSettled(promise, onSettled)) return;
   const watch = watchOf(promise);
   watch.quiet ??= [];
   if (watch.quiet.length >= MAX_WATCHERS) return;
   watch.quiet.push(onSettled);
   pending++;
+}
+
+function reportIfSettled(promise: Promise<unknown>, onSettled: OnSettled): boolean {
+  const result = readPromise(promise);
+  if (result.state !== 'pending')
+    onSettled(result.state === 'rejected', 'reason' in result ? result.reason : undefined, undefined);
+  return result.state !== 'pending';
 }
 
 function watchOf(promise: Promise<unknown>): Watch {

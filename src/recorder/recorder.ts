@@ -117,6 +117,7 @@ export class Recorder {
     this.buffer.makeRoom();
     const start = now();
     const part = new Part(this, start, this.sampleRateOf?.(label.label.kind) ?? 1, origin);
+    part.dropped = this.running.isFlooded;
     this.onPartOpened?.(part);
     return this.open(new LiveSpan(part, undefined, label, start, flags), payload);
   }
@@ -258,7 +259,13 @@ export class Recorder {
     const end = now();
     span.blockingMs = end - span.start;
     if (this.stranded) this.endStranded();
-    if (use === undefined || typeof result !== 'object' || result === null) {
+    // A dropped span is followed only for `settled`, and not at the price of unbounded memory.
+    if (
+      use === undefined ||
+      typeof result !== 'object' ||
+      result === null ||
+      (span.part.dropped && this.running.isCrowded)
+    ) {
       this.release(span, end);
       return result;
     }

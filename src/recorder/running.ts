@@ -1,4 +1,4 @@
-import { clearTimeout, now, setImmediate, setTimeout } from '../model/clock.ts';
+import { clearTimeout, inMicrotask, now, setImmediate, setTimeout } from '../model/clock.ts';
 import { formatDuration, parseDuration } from '../model/duration.ts';
 import { LensError, quote } from '../model/lens-error.ts';
 import { titleOf } from '../model/span.ts';
@@ -7,6 +7,8 @@ import type { LiveSpan } from './live-span.ts';
 /** Spans past this many are waited for but not named, so that listeners that never settle cost no more memory. */
 const MAX_NAMED = 10_000;
 const MAX_LISTED = 10;
+const CROWD = 1000;
+const MAX_BURST = 50_000;
 const DEFAULT_TIMEOUT_MS = 30_000;
 
 export function timeoutOf(options: { timeoutMs?: unknown } | undefined, defaultMs = DEFAULT_TIMEOUT_MS): number {
@@ -22,15 +24,34 @@ export class Running {
   count = 0;
   /** The spans that wait, each with its promise if it has one. */
   readonly suspended = new Map<LiveSpan, Promise<unknown> | undefined>();
+  /** About how many have begun to wait since the event loop last turned, and still do. */
+  private burst = 0;
+  private isCountingBurst = false;
   private readonly waiters = new Set<() => void>();
+
+  /** A loop that never yields is starting async listeners, none of which can end before it does. */
+  get isFlooded(): boolean {
+    return this.burst > MAX_BURST;
+  }
+
+  get isCrowded(): boolean {
+    return this.burst >= CROWD;
+  }
 
   /** A span has outlived its synchronous part. */
   suspend(span: LiveSpan, promise: Promise<unknown> | undefined): void {
     if (this.suspended.size < MAX_NAMED) this.suspended.set(span, promise);
+    if (++this.burst < CROWD || this.isCountingBurst) return;
+    this.isCountingBurst = true;
+    inMicrotask(() => {
+      this.burst = 0;
+      this.isCountingBurst = false;
+    });
   }
 
   resume(span: LiveSpan): void {
     this.suspended.delete(span);
+    if (this.burst > 0) this.burst--;
   }
 
   /** Stops waiting for a span that is still open. */

@@ -90,7 +90,8 @@ export class ThreadLink implements WriterLink {
       // Otherwise Node pipes them into the app's own streams, and adds listeners to those.
       stdout: true,
       stderr: true,
-      resourceLimits: { maxYoungGenerationSizeMb: 24 },
+      // The writer needs far less; with a low ceiling V8 collects sooner instead of growing.
+      resourceLimits: { maxYoungGenerationSizeMb: 24, maxOldGenerationSizeMb: 512 },
     });
     worker.on('error', (error) => this.fail(`the writer thread failed: ${messageOf(error)}`, error));
     worker.on('exit', () => this.stop());

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { promiseHooks } from 'node:v8';
 import Database from 'better-sqlite3';
 import { expect, it, onTestFinished } from 'vitest';
 import { stats } from '../../src/reports/stats.ts';
@@ -76,4 +77,33 @@ it('stores listeners that never settle as unfinished, however many there are', a
   for (let n = 0; n < 35_000; n++) bus.emit('a');
   expect((await span('hangs')).status).toBe('unfinished');
   expect(await status(store)).toMatchObject({ spans: 70_000, dropped: 0 });
+});
+
+it('keeps no span waiting for an async listener that has finished, in a loop that never yields', async () => {
+  const { lens } = recording({ sampleRate: 0 });
+  const bus = lens.wrap(new EventEmitter()).on(
+    'a',
+    named('quick', async () => {}),
+  );
+  let callbacks = 0;
+  const stop = promiseHooks.onBefore(() => callbacks++);
+  for (let n = 0; n < 20_000; n++) bus.emit('a');
+  await lens.settled();
+  stop();
+  expect(callbacks).toBeLessThan(5000);
+});
+
+it('drops and counts what a loop that never yields starts past 50,000 waiting listeners, and then records again', async () => {
+  const { lens, store } = recording({ slowMs: '1h' });
+  const bus = lens.wrap(new EventEmitter()).on(
+    'a',
+    named('waits', async () => await 0),
+  );
+  for (let n = 0; n < 51_000; n++) bus.emit('a');
+  await lens.settled();
+  await lens.flush();
+  const { dropped } = await status(store);
+  bus.emit('a');
+  await lens.flush();
+  expect([dropped, (await status(store)).dropped]).toEqual([1998, 1998]);
 });
