@@ -25,6 +25,26 @@ function withPrivateGlobals(code) {
 }
 
 rmSync('dist', { recursive: true, force: true });
+const BROWSER = 'src/dashboard/browser';
+await build({
+  ...shared,
+  entry: { browser: `${BROWSER}/main.ts` },
+  format: 'iife',
+  platform: 'browser',
+  target: 'es2023',
+  minify: true,
+  outputOptions: { entryFileNames: 'browser.js' },
+});
+const style = ['base', 'reports', 'waterfall'].map((name) => readFileSync(`${BROWSER}/${name}.css`, 'utf8')).join('');
+// The pages carry their script and style in their own code, so there is no file to lose.
+shared.define = {
+  BROWSER_FILES: JSON.stringify({
+    script: readFileSync('dist/browser.js', 'utf8'),
+    style: style.replace(/\n\s*/g, '\n'),
+  }),
+};
+rmSync('dist/browser.js');
+
 await build({
   ...shared,
   entry: {
@@ -32,6 +52,7 @@ await build({
     'event-lens-testing': 'src/testing/index.ts',
     'event-lens-watchers': 'src/watchers/index.ts',
     'event-lens-http': 'src/entries/http.ts',
+    'event-lens-dashboard': 'src/dashboard/index.ts',
     'event-lens-nest': 'src/nest.ts',
   },
   format: ['esm', 'cjs'],
@@ -44,6 +65,7 @@ await build({
 writeFileSync('dist/zod.LICENSE', readFileSync('node_modules/zod/LICENSE'));
 // CommonJS starts faster in a worker, and the wait at exit includes that start.
 await build({ ...shared, entry: { 'event-lens-writer': 'src/writer/thread.ts' }, format: 'cjs' });
+await build({ ...shared, entry: { 'event-lens-dashboard-thread': 'src/dashboard/mounts/thread.ts' }, format: 'cjs' });
 await build({ ...shared, entry: { 'event-lens-cli': 'src/cli/main.ts' }, format: 'esm' });
 
 const { configJsonSchema } = await import('../dist/event-lens-cli.mjs');

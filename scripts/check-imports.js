@@ -30,7 +30,8 @@ const ALLOWED = {
   writer: ['detectors', 'store'],
   reports: ['detectors', 'store'],
   '.': CORE,
-  cli: [...CORE, '.'],
+  dashboard: [...CORE, '.'],
+  cli: [...CORE, '.', 'dashboard'],
   testing: [...CORE, '.'],
 };
 

@@ -66,6 +66,8 @@ export interface LensOptions {
   maxStoreMb?: number | undefined;
   /** Record the file and line of each emit. Default: `false`. */
   captureCallSites?: boolean | undefined;
+  /** Let the dashboard and `event-lens replay` dispatch recorded events again in this app. Default: `false`. */
+  allowReplay?: boolean | undefined;
   /** Gets the lens's own failures, which otherwise go to stderr. Never the app's errors. */
   onError?: ((error: Error) => void) | undefined;
 }

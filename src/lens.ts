@@ -2,6 +2,7 @@ import type { Lens, LensOptions } from './api.ts';
 import { adapterFor, WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
+import { INSIDE, type Inside } from './inside.ts';
 import { nextTurn } from './model/clock.ts';
 import { compileHosts } from './model/pattern.ts';
 import { shortPath } from './model/place.ts';
@@ -14,6 +15,7 @@ import { storeAtExit } from './recorder/exit.ts';
 import { Names } from './recorder/names.ts';
 import { Recorder } from './recorder/recorder.ts';
 import { Registrations } from './recorder/registrations.ts';
+import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
 import { checkFunction, checkScope, Scopes } from './recorder/scopes.ts';
 import { Tap } from './recorder/tap.ts';
@@ -22,7 +24,7 @@ import { MemoryStore } from './store/memory.ts';
 import { packageRoots } from './watchers/driver.ts';
 import { startWatching, type WatcherChoice } from './watchers/watching.ts';
 import { inlineLink } from './writer/inline-link.ts';
-import type { Warn, WriterLink } from './writer/link.ts';
+import type { AppSide, WriterLink } from './writer/link.ts';
 import type { WriterSettings } from './writer/settings.ts';
 import { ThreadLink } from './writer/thread-link.ts';
 
@@ -31,24 +33,27 @@ export function createLens(options: LensOptions = {}): Lens {
   if (isSwitchedOff(process.env)) return disabledLens();
   const config = loadConfig({ options, where: 'createLens', environment: process.env, folder: process.cwd() });
   if (!config.enabled) return disabledLens();
-  return wire(config, (settings, warn) =>
-    config.store === MEMORY_STORE
-      ? inlineLink(new MemoryStore(), settings, warn)
-      : new ThreadLink(config.store, settings, warn),
-  ).lens;
+  const memory = config.store === MEMORY_STORE ? new MemoryStore() : undefined;
+  const { lens, recorder, onClose } = wire(config, (settings, app) =>
+    memory ? inlineLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
+  );
+  return Object.assign(lens, { [INSIDE]: { config, memory, recorder, onClose } satisfies Inside });
 }
 
 /** Puts a lens together around the writer that `connect` gives. */
 export function wire<Link extends WriterLink>(
   config: Config,
-  connect: (settings: WriterSettings, warn: Warn) => Link,
+  connect: (settings: WriterSettings, app: AppSide) => Link,
   keepsAll = false,
-): { lens: Lens; recorder: Recorder; link: Link; buses: WrappedBuses } {
+): { lens: Lens; recorder: Recorder; link: Link; buses: WrappedBuses; onClose: Set<() => unknown> } {
   const redactor = new Redactor(config.redact);
   const warn = createWarner(redactor, config.onError as LensOptions['onError']);
   for (const warning of config.warnings) warn(warning);
-  const link = connect(writerSettings(config), warn);
-  const recorder = new Recorder({
+  const link = connect(writerSettings(config), {
+    warn,
+    replay: (question) => answerReplay(question, buses.taps(), recorder),
+  });
+  const recorder: Recorder = new Recorder({
     sink: link,
     snapshotter: new Snapshotter(redactor),
     sampleRateOf: keepsAll ? undefined : (kind) => config.sampleRates[kind] ?? config.sampleRate,
@@ -62,7 +67,7 @@ export function wire<Link extends WriterLink>(
     Pick<LensOptions, 'describe' | 'schemas'>;
   const declared = schemas && new DeclaredSchemas(schemas as Record<string, StandardSchema>, redactor, payloads);
   const tapOptions = { payloads, captureCallSites, describe, schemas: declared, registrations };
-  const buses = new WrappedBuses((name) => new Tap(recorder, names, tapOptions, name));
+  const buses: WrappedBuses = new WrappedBuses((name) => new Tap(recorder, names, tapOptions, name));
   const effects = new Effects(recorder, names, { ...config, propagatesTo: compileHosts(config.propagateTo) });
   const stopWatching = startWatching(
     config.watchers as WatcherChoice[],
@@ -80,6 +85,7 @@ export function wire<Link extends WriterLink>(
       handOverAll();
       flushAtExit.call(link, deadline);
     });
+  const onClose = new Set<() => unknown>();
   let closing: Promise<void> | undefined;
 
   const lens: Lens = {
@@ -113,20 +119,19 @@ export function wire<Link extends WriterLink>(
         stopWatching();
         recorder.close();
         handOverAll();
-        await link.close();
+        await Promise.all([link.close(), ...[...onClose].map((close) => close())]);
         cancelExit?.();
       });
       return closing;
     },
   };
-  return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses };
+  return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose };
 }
 
 function writerSettings(config: Config): WriterSettings {
   const { service, environment, release, sla, slowMs, stormThreshold, nPlusOneThreshold, mute, schemas = {} } = config;
-  const { retentionDays, rollupRetentionDays, maxStoreMb } = config;
+  const { retentionDays, rollupRetentionDays, maxStoreMb, allowReplay } = config;
   const detection = {
-    program: shortPath(process.argv[1] ?? '', config.root),
     sla,
     slowMs,
     stormThreshold,
@@ -134,7 +139,14 @@ function writerSettings(config: Config): WriterSettings {
     mute,
     declared: Object.keys(schemas),
   };
-  return { source: { service, environment, release }, ...detection, retentionDays, rollupRetentionDays, maxStoreMb };
+  return {
+    source: { service, environment, release, program: shortPath(process.argv[1] ?? '', config.root) },
+    ...detection,
+    allowReplay,
+    retentionDays,
+    rollupRetentionDays,
+    maxStoreMb,
+  };
 }
 
 /** It still checks its arguments, so that switching the lens on never uncovers a mistake. */

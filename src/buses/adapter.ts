@@ -1,16 +1,21 @@
 import { dataOf } from '../model/reflect.ts';
 import type { Patches } from '../recorder/patches.ts';
-import type { Tap } from '../recorder/tap.ts';
+import type { BusView, Tap } from '../recorder/tap.ts';
 
 /** How the lens traces one kind of bus. Whatever `attach` changes through `patches` is undone by `unwrap`. */
 export interface Adapter {
   name: string;
   matches(bus: object): boolean;
-  attach(bus: object, tap: Tap, patches: Patches): void;
+  attach(bus: object, tap: Tap, patches: Patches): BusView | undefined;
 }
 
 export function hasMethods(bus: object, ...names: string[]): boolean {
   return names.every((name) => typeof (dataOf(bus, name) ?? Reflect.get(bus, name)) === 'function');
+}
+
+/** Dispatches as the app would, through whatever `emit` the bus has by then. */
+export function emitOn(bus: object): BusView['emit'] {
+  return (event, args) => Reflect.apply(Reflect.get(bus, 'emit'), bus, [event, ...args]);
 }
 
 /** The event that a wildcard listener is registered for. */

@@ -28,6 +28,7 @@ export function customAdapter<Bus>(attach: BusAdapter<Bus>): Adapter {
     attach(bus, tap, patches) {
       const undo = attach(bus as Bus, busTap(tap));
       if (typeof undo === 'function') patches.onUndo(undo);
+      return undefined;
     },
   };
 }

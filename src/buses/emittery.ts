@@ -3,8 +3,8 @@ import { inMicrotask } from '../model/clock.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
-import type { Tap } from '../recorder/tap.ts';
-import { type Adapter, ANY_EVENT, hasMethods, observeRegistration } from './adapter.ts';
+import type { BusView, Tap } from '../recorder/tap.ts';
+import { type Adapter, ANY_EVENT, emitOn, hasMethods, observeRegistration } from './adapter.ts';
 import { roadsTo, routeAtBase } from './subclasses.ts';
 
 interface Bus {
@@ -93,7 +93,7 @@ function findRegistry(bus: Bus): Registry | undefined {
   return any && events && [...events.values()].every(types.isSet) ? { any, events } : undefined;
 }
 
-function attach(bus: Bus, tap: Tap, patches: Patches): void {
+function attach(bus: Bus, tap: Tap, patches: Patches): BusView | undefined {
   const { recorder } = tap;
   const registry = findRegistry(bus);
   if (registry) {
@@ -137,6 +137,13 @@ function attach(bus: Bus, tap: Tap, patches: Patches): void {
   }
   observeRegistration(bus, ['on', 'onAny'], tap, patches, (events) =>
     [events].flat().filter((event) => !isMeta(event)),
+  );
+  return (
+    registry && {
+      events: () => [...registry.events].flatMap(([event, { size }]) => (size > 0 ? [event] : [])),
+      listeners: (event) => [...(registry.events.get(event)?.values() ?? []), ...registry.any.values()],
+      emit: emitOn(bus),
+    }
   );
 }
 

@@ -3,7 +3,7 @@ import { classNameOf } from '../model/reflect.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { Patches } from '../recorder/patches.ts';
-import type { Tap } from '../recorder/tap.ts';
+import type { BusView, Tap } from '../recorder/tap.ts';
 import { type Adapter, hasMethods } from './adapter.ts';
 
 /** A link in Node's list. It tells listeners apart by `listener` and calls `callback`, so that one is free to change. */
@@ -28,7 +28,7 @@ function listsOf(target: object): (() => Lists | undefined) | undefined {
   return key && DISPATCH in target ? () => Reflect.get(target, key) : undefined;
 }
 
-function attach(target: object, lists: () => Lists | undefined, tap: Tap, patches: Patches): void {
+function attach(target: object, lists: () => Lists | undefined, tap: Tap, patches: Patches): BusView {
   const { recorder } = tap;
   const callbacks = new WeakMap<Link, AppFunction>();
   let current: Dispatch | undefined;
@@ -79,6 +79,21 @@ function attach(target: object, lists: () => Lists | undefined, tap: Tap, patche
     }
   });
   for (const event of lists()?.keys() ?? []) trace(event);
+  return {
+    events: () => [...(lists() ?? [])].flatMap(([event, { next }]) => (next ? [event] : [])),
+    listeners(event) {
+      const listeners: object[] = [];
+      for (let link = lists()?.get(event)?.next; link; link = link.next) listeners.push(link.listener);
+      return listeners;
+    },
+    emit(event, [recorded]) {
+      const { type: _, detail, ...fields } = Object(recorded) as Record<string, unknown>;
+      const made = detail === undefined ? new Event(String(event)) : new CustomEvent(String(event), { detail });
+      return (target as EventTarget).dispatchEvent(
+        Object.defineProperties(made, Object.getOwnPropertyDescriptors(fields)),
+      );
+    },
+  };
 }
 
 function handlerName(handler: object): string {
@@ -103,7 +118,8 @@ export const eventTarget: Adapter = {
   matches: (bus) => hasMethods(bus, 'addEventListener', 'removeEventListener', 'dispatchEvent'),
   attach(bus, tap, patches) {
     const lists = listsOf(bus);
-    if (lists) attach(bus, lists, tap, patches);
-    else attachToForeign(bus, tap, patches);
+    if (lists) return attach(bus, lists, tap, patches);
+    attachToForeign(bus, tap, patches);
+    return undefined;
   },
 };

@@ -2,7 +2,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { Patches } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, ANY_EVENT, hasMethods } from './adapter.ts';
-import { allEntries, attachRegistryBus, pairs, type Registry, type RegistryBus } from './registry-bus.ts';
+import { allEntries, attachRegistryBus, itemsOf, pairs, type Registry, type RegistryBus } from './registry-bus.ts';
 import { roadsTo } from './subclasses.ts';
 import { type Entries, promiseUse, Swap } from './swap.ts';
 
@@ -115,6 +115,10 @@ const registry: Registry<Bus> = {
     ...allEntries(bus._events),
     ...treeListeners(bus.listenerTree ?? {}, [], bus.delimiter),
   ],
+  listenersOf: (bus, event) => [
+    ...(bus._all ?? []),
+    ...(bus.wildcard ? matching(bus, event) : itemsOf(bus._events, event)),
+  ],
 };
 
 function partName(part: unknown): string {
@@ -162,7 +166,8 @@ export const eventemitter2: Adapter = {
   matches: (bus) => hasMethods(bus, 'emit', 'emitAsync', '_on', '_onAny', 'listeners'),
   attach(bus, tap, patches) {
     finders.set(bus, Reflect.get(roadsTo(bus, 'listeners').base, 'listeners'));
-    attachRegistryBus(bus as Bus, registry, tap, patches);
+    const view = attachRegistryBus(bus as Bus, registry, tap, patches);
     traceDeferredListeners(bus as Bus, tap, patches);
+    return view;
   },
 };

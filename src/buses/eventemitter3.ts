@@ -1,6 +1,6 @@
 import type { AppFunction } from '../recorder/context.ts';
 import { type Adapter, hasMethods } from './adapter.ts';
-import { allEntries, attachRegistryBus, type Registry, type RegistryBus } from './registry-bus.ts';
+import { allEntries, attachRegistryBus, itemsOf, type Registry, type RegistryBus } from './registry-bus.ts';
 import { entryOf, Swap } from './swap.ts';
 
 interface Entry {
@@ -46,6 +46,7 @@ const registry: Registry<Bus> = {
   accessors: ['off', 'removeListener', 'removeAllListeners', 'listeners'],
   createSwap: (bus, event, context) => new EventEmitter3Swap(bus, event, context),
   listeners: (bus) => allEntries(bus._events).map(([event, entry]) => [event, (entry as Entry).fn]),
+  listenersOf: (bus, event) => itemsOf<Entry>(bus._events, event).map(({ fn }) => fn),
 };
 
 export const eventemitter3: Adapter = {

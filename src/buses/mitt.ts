@@ -1,7 +1,7 @@
 import type { AppFunction } from '../recorder/context.ts';
 import { type Patches, sourceOf } from '../recorder/patches.ts';
-import type { Tap } from '../recorder/tap.ts';
-import { type Adapter, hasMethods, observeRegistration } from './adapter.ts';
+import type { BusView, Tap } from '../recorder/tap.ts';
+import { type Adapter, emitOn, hasMethods, observeRegistration } from './adapter.ts';
 import { promiseUse } from './swap.ts';
 
 interface Bus {
@@ -103,7 +103,7 @@ function hide<T extends object>(target: T, key: string, value: AppFunction): T {
   return target;
 }
 
-function attach(bus: Bus, tap: Tap, patches: Patches): void {
+function attach(bus: Bus, tap: Tap, patches: Patches): BusView {
   const emit = tracedEmit(bus, tap);
   const source = sourceOf(bus.emit);
   // Twice four calls, and no other: a copy of mitt with a line added is the app's own.
@@ -119,6 +119,13 @@ function attach(bus: Bus, tap: Tap, patches: Patches): void {
   );
   observeRegistration(bus, ['on'], tap, patches);
   for (const [event, handlers] of bus.all) for (const handler of handlers) tap.registered(event, handler);
+  // Not through `get`, which is patched.
+  const handlersOf = (event: unknown): AppFunction[] => Object.getPrototypeOf(bus.all).get.call(bus.all, event) ?? [];
+  return {
+    events: () => [...bus.all].flatMap(([event, handlers]) => (handlers.length > 0 ? [event] : [])),
+    listeners: (event) => [...handlersOf(event), ...handlersOf('*')],
+    emit: emitOn(bus),
+  };
 }
 
 export const mitt: Adapter = {

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { type Adapter, hasMethods } from './adapter.ts';
-import { allEntries, attachRegistryBus, type Registry, type RegistryBus } from './registry-bus.ts';
+import { allEntries, attachRegistryBus, itemsOf, type Registry, type RegistryBus } from './registry-bus.ts';
 import { entryOf, Swap } from './swap.ts';
 
 /** Node 24 does not copy a list to call it. It counts the emits under way on the list, and copies one that must change. */
@@ -36,6 +36,7 @@ const registry: Registry<RegistryBus> = {
   accessors: ['off', 'removeListener', 'removeAllListeners', 'listeners', 'rawListeners', 'listenerCount'],
   createSwap: (bus, event, context) => new NodeSwap(bus, event, context),
   listeners: (bus) => allEntries(bus._events),
+  listenersOf: (bus, event) => itemsOf(bus._events, event),
 };
 
 export const nodeEvents: Adapter = {

@@ -1,9 +1,9 @@
 import type { AppFunction } from '../recorder/context.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
-import type { Tap } from '../recorder/tap.ts';
-import { observeRegistration } from './adapter.ts';
+import type { BusView, Tap } from '../recorder/tap.ts';
+import { emitOn, observeRegistration } from './adapter.ts';
 import { roadsTo, routeAtBase } from './subclasses.ts';
-import type { Entries, Swap, SwapContext } from './swap.ts';
+import { type Entries, entryOf, type Swap, type SwapContext } from './swap.ts';
 
 export interface RegistryBus {
   _events?: Entries;
@@ -22,6 +22,8 @@ export interface Registry<Bus extends RegistryBus> {
   nameOf?(bus: Bus, event: unknown): unknown;
   /** Every listener that the bus has now. */
   listeners(bus: Bus): [event: unknown, listener: unknown][];
+  /** Those that a dispatch of the event would call. */
+  listenersOf(bus: Bus, event: unknown): object[];
 }
 
 /** Traces node:events, eventemitter3 and eventemitter2, by swapping stand-ins in for each dispatch. */
@@ -30,7 +32,7 @@ export function attachRegistryBus<Bus extends RegistryBus>(
   registry: Registry<Bus>,
   tap: Tap,
   patches: Patches,
-): void {
+): BusView {
   const { recorder } = tap;
   /** The innermost dispatch's swap. It is still installed only while code runs between the lens and the bus's `emit`. */
   let latest: Swap<Bus> | undefined;
@@ -116,6 +118,17 @@ export function attachRegistryBus<Bus extends RegistryBus>(
   }
   observeRegistration(bus, registry.adders, tap, patches, (event) => [registry.nameOf?.(bus, event) ?? event]);
   for (const [event, listener] of registry.listeners(bus)) tap.registered(event, listener);
+  return {
+    events: () => [...new Set(registry.listeners(bus).map(([event]) => event))],
+    listeners: (event) => registry.listenersOf(bus, event),
+    emit: emitOn(bus),
+  };
+}
+
+/** What a registry has under one event. */
+export function itemsOf<Item = object>(entries: Entries | undefined, event: unknown): Item[] {
+  const stored = entryOf(entries, event);
+  return (Array.isArray(stored) ? stored : stored ? [stored] : []) as Item[];
 }
 
 /** Everything in a registry's entries, whether an entry is one item or an array of them. */

@@ -23,6 +23,7 @@ const ADAPTERS: readonly Adapter[] = [nodeEvents, eventemitter2, eventemitter3, 
 /** One lens's wish to trace a bus. Only the latest claim on a bus is attached. */
 interface Claim {
   owner: { closed: boolean };
+  tap(): Tap | undefined;
   attach(): void;
   detach(): void;
 }
@@ -91,6 +92,15 @@ export class WrappedBuses {
     return bus;
   }
 
+  /** The taps of the buses that it remembers and still traces. */
+  taps(): Tap[] {
+    const taps = this.remembered.flatMap((reference) => {
+      const latest = claims.get(reference.deref() ?? this)?.at(-1);
+      return (latest?.owner === this && latest.tap()) || [];
+    });
+    return [...new Set(taps)];
+  }
+
   /** Why this lens may not see a dispatch: it has wrapped no bus, or another lens has taken one over. */
   blindness(): string | undefined {
     if (this.wraps === 0) return 'This lens has not wrapped a bus.';
@@ -124,13 +134,13 @@ export class WrappedBuses {
     const attach = (): void => {
       tap = this.createTap(name);
       try {
-        adapter.attach(bus, tap, patches);
+        tap.view = adapter.attach(bus, tap, patches);
       } catch (cause) {
         detach();
         const hint = Object.isExtensible(bus) ? messageOf(cause) : 'it is frozen or sealed; wrap it first';
         throw new LensError(`lens.wrap: this ${adapter.name} bus cannot be traced: ${hint}`, { cause });
       }
     };
-    return { owner: this, attach, detach };
+    return { owner: this, tap: () => tap, attach, detach };
   }
 }

@@ -1,10 +1,10 @@
-import { existsSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { findUpwards } from '../config/file.ts';
 import { type Config, loadConfig, MEMORY_STORE } from '../config/load.ts';
 import { configSchema } from '../config/schema.ts';
 import { formatDuration } from '../model/duration.ts';
-import { LensError } from '../model/lens-error.ts';
+import { LensError, messageOf } from '../model/lens-error.ts';
 import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
 import { type Store, StoreMissingError } from '../store/store.ts';
 import { print, printJson, type Screen, say, screen } from './terminal.ts';
@@ -63,6 +63,14 @@ export function show<Report>(
 ): void {
   if (command.opts<CommonFlags>().json) printJson(report);
   else print(render(report, screen()));
+}
+
+export function writeOut(path: string, text: string): void {
+  try {
+    writeFileSync(path, text);
+  } catch (error) {
+    throw new LensError(`${path} cannot be written: ${messageOf(error)}`);
+  }
 }
 
 /** For a report over a period, which would otherwise print nothing. */

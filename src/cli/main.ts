@@ -10,7 +10,9 @@ import { flow } from './commands/flow.ts';
 import { health } from './commands/health.ts';
 import { init } from './commands/init.ts';
 import { prune } from './commands/prune.ts';
+import { replay } from './commands/replay.ts';
 import { schema } from './commands/schema.ts';
+import { serve } from './commands/serve.ts';
 import { stats } from './commands/stats.ts';
 import { status } from './commands/status.ts';
 import { tail } from './commands/tail.ts';
@@ -24,6 +26,7 @@ const COMMANDS = [
   trace,
   traces,
   tail,
+  serve,
   stats,
   assertPerformance,
   health,
@@ -31,6 +34,7 @@ const COMMANDS = [
   compare,
   flow,
   schema,
+  replay,
   status,
   init,
   prune,

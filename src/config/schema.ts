@@ -129,6 +129,9 @@ export const configSchema = z.strictObject(
     rollupRetentionDays: positive.default(90).describe('Counts and latencies older than this are removed.'),
     maxStoreMb: positive.default(1024).describe('Past this size, the oldest traces are removed.'),
     captureCallSites: flag.default(false).describe('Record the file and line of each emit.'),
+    allowReplay: flag
+      .default(false)
+      .describe('Let the dashboard and "event-lens replay" dispatch recorded events again.'),
     schemas: z.record(z.string(), standardSchema, { error: 'an object of event names and schemas' }).optional(),
     describe: callback.optional(),
     onError: callback.optional(),

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
+import { type Check, checkArguments, isFunction, isTextList } from '../model/arguments.ts';
 import { MEASURES } from '../model/batch.ts';
-import { messageOf, quote } from '../model/lens-error.ts';
-import { nearest } from '../model/nearest.ts';
+import { messageOf } from '../model/lens-error.ts';
 import { compilePatterns, type NameTest } from '../model/pattern.ts';
 import { pathPattern } from '../model/route.ts';
 import { textOf } from '../recorder/carrier.ts';
@@ -41,14 +41,13 @@ export interface Incoming {
 
 const isHeaderName = (value: unknown): boolean =>
   value === false || (typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value));
-const isFunction = (value: unknown): boolean => typeof value === 'function';
 const isFlag = (value: unknown): boolean => typeof value === 'boolean';
-const CHECKS: Record<keyof HttpOptions<never>, [isValid: (value: unknown) => boolean, expected: string]> = {
+const CHECKS: Record<keyof HttpOptions<never>, Check> = {
   trustHeaders: [isFlag, 'true or false'],
   correlationIdHeader: [isHeaderName, 'the name of a header, or false'],
   requestIdHeader: [isHeaderName, 'the name of a header, or false'],
   serverTiming: [isFlag, 'true or false'],
-  ignore: [(value) => Array.isArray(value) && value.every((one) => typeof one === 'string'), 'a list of path patterns'],
+  ignore: [isTextList, 'a list of path patterns'],
   sampleRate: [(value) => typeof value === 'number' && value >= 0 && value <= 1, 'a number from 0 to 1'],
   session: [isFunction, 'a function'],
   user: [isFunction, 'a function'],
@@ -69,14 +68,7 @@ export class Requests<Request> {
 
   constructor(call: string, lens: unknown, options: HttpOptions<Request>) {
     this.entries = entriesOf(lens, call);
-    for (const [key, value] of Object.entries(options)) {
-      const [isValid, expected] = Object.hasOwn(CHECKS, key) ? CHECKS[key as keyof typeof CHECKS] : [];
-      const meant = nearest(key, Object.keys(CHECKS));
-      if (!isValid)
-        throw new TypeError(`${call}: unknown option ${quote(key)}${meant ? `; did you mean "${meant}"?` : ''}`);
-      if (value !== undefined && !isValid(value))
-        throw new TypeError(`${call}: ${key} is ${quote(value)}; expected ${expected}`);
-    }
+    checkArguments(call, options, CHECKS);
     this.options = options;
     this.isIgnored = compilePatterns(options.ignore ?? []);
   }

@@ -73,6 +73,8 @@ export const ENDED = 1 << 3;
 export const LATE = 1 << 4;
 /** The payload is the array of several arguments. */
 export const ARGUMENTS = 1 << 5;
+/** There was no argument at all, as against a payload that was not kept. */
+export const NO_ARGUMENTS = 1 << 6;
 
 export const MEASURES = {
   rows: 0,
@@ -92,7 +94,9 @@ export const KEY = 0;
 export const STARTED_AT = 1;
 /** Four words; see `IdSeed`. */
 export const RANDOM = 2;
+/** 1, 0 or `WITHDRAWN`. */
 export const SAMPLED = 6;
+export const WITHDRAWN = -1;
 export const BEGUN = 7;
 export const OPEN = 8;
 /** `STARTED_AT` on the monotonic clock, which a sleeping laptop does not move. */

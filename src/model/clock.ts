@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
 
 // Taken once, and from the modules rather than the globals, so that an app's fake timers do not reach the lens.
-export const { setTimeout, clearTimeout, setInterval, setImmediate } = timers;
+export const { setTimeout, clearTimeout, setInterval, clearInterval, setImmediate } = timers;
 const wallClock = Date.now;
 const resolved = Promise.resolve();
 

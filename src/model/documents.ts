@@ -1,3 +1,4 @@
+import type { Replay } from './replay.ts';
 import type { EventShape } from './shape.ts';
 
 /** A listener that the app has added to a bus. `event` may be a pattern. */
@@ -25,7 +26,11 @@ export interface Documents {
     value: { place?: string | undefined; seenMs: number };
   };
   watchers: { key: [service: string, name: string]; value: WatcherState & { seenMs: number } };
-  budgets: { key: [service: string, program: string]; value: { sla: Record<string, number>; seenMs: number } };
+  programs: {
+    key: [service: string, program: string];
+    value: { sla: Record<string, number>; allowReplay: boolean; seenMs: number };
+  };
+  replays: { key: [id: string]; value: Replay };
 }
 
 export type Collection = keyof Documents;

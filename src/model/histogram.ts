@@ -33,6 +33,11 @@ export class Histogram {
     return this.sorted().reduce((sum, [bucket, count]) => sum + (middleOf(bucket) > ms ? count : 0), 0);
   }
 
+  /** Each bucket's middle and count, in rising order. */
+  values(): [ms: number, count: number][] {
+    return this.sorted().map(([bucket, count]) => [middleOf(bucket), count]);
+  }
+
   /** Those values, as a histogram. */
   above(ms: number): Histogram {
     const above = new Histogram();

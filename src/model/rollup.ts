@@ -2,6 +2,7 @@ import { DAY_MS, HOUR_MS, MINUTE_MS } from './duration.ts';
 import { Histogram } from './histogram.ts';
 import type { Source } from './segment.ts';
 import type { SpanKind, SpanRecord } from './span.ts';
+import { Tally } from './tally.ts';
 
 export interface SeriesName {
   kind: SpanKind;
@@ -38,7 +39,11 @@ export interface Totals {
   /** When it was first and last seen to run, in milliseconds since the epoch. */
   firstMs: number;
   lastMs: number;
+  /** Errors by type, each where it was thrown; traces by their `user` tag; cache reads as `hit` and `miss`. */
+  tallies?: Partial<Record<TallyName, Tally>>;
 }
+
+export type TallyName = 'errors' | 'users' | 'cache';
 
 /** The totals of all the series with one name and event. */
 export interface NamedTotals {
@@ -104,12 +109,20 @@ export function addRun(totals: Totals, span: SpanRecord, endedMs: number, keptId
     totals.errors++;
     totals.failedId = keptId;
   }
+  const hit = span.details?.attributes?.hit;
+  if (typeof hit === 'boolean') tallyOf(totals, 'cache').add(hit ? 'hit' : 'miss');
   totals.sumMs += ms;
   totals.blockingSumMs += span.blockingMs;
   if (ms > totals.maxMs) totals.maxMs = ms;
   if (span.details?.attributes?.listeners) totals.unwatched++;
   totals.histogram.add(ms);
   sight(totals, ms, endedMs, keptId);
+}
+
+export function tallyOf(totals: Totals, name: TallyName): Tally {
+  totals.tallies ??= {};
+  totals.tallies[name] ??= new Tally();
+  return totals.tallies[name];
 }
 
 export function addUnfinishedRun(totals: Totals, ms: number, nowMs: number, keptId: string | undefined): void {
@@ -136,6 +149,8 @@ export function addTotals(into: Totals, more: Totals): Totals {
   into.abandoned.merge(more.abandoned);
   into.firstMs = Math.min(into.firstMs, more.firstMs);
   into.unwatched += more.unwatched;
+  if (more.tallies)
+    for (const [name, tally] of Object.entries(more.tallies)) tallyOf(into, name as TallyName).merge(tally);
   // The later failure is the likelier to be stored still.
   into.failedId = more.lastMs >= into.lastMs ? (more.failedId ?? into.failedId) : (into.failedId ?? more.failedId);
   if (more.firstMs <= more.lastMs) sight(into, more.slowestMs, more.lastMs, more.slowestId);

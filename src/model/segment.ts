@@ -7,6 +7,8 @@ export interface Source {
   service: string;
   environment: string;
   release: string;
+  /** The app's main file. Rollups do not tell programs apart. */
+  program?: string | undefined;
 }
 
 /** How a part relates to the world outside it. Most parts have none of this. */

@@ -111,6 +111,8 @@ export interface SpanRecord {
   durationMs: number | null;
   blockingMs: number;
   payload: string | undefined;
+  /** On a dispatch that had none, or several, which `payload` is then the array of. */
+  arguments?: 'none' | 'several' | undefined;
   details: SpanDetails | undefined;
 }
 
@@ -141,6 +143,7 @@ function revise(earlier: SpanRecord, later: SpanRecord): SpanRecord {
     ...later,
     revision: earlier.revision,
     payload: earlier.payload,
+    arguments: earlier.arguments,
     details: mergeDetails(earlier.details, later.details),
   };
 }
@@ -161,6 +164,8 @@ export interface Span {
   status: SpanStatus;
   error?: SpanError;
   payload?: Json;
+  /** On a dispatch that had not exactly one. */
+  arguments?: 'none' | 'several';
   effects: Record<string, number>;
   anomalies: Anomaly[];
   tags?: JsonObject;
@@ -169,7 +174,7 @@ export interface Span {
   changes?: Change[];
   marks?: Mark[];
   late?: true;
-  /** On a root: the span that set this trace off, too late to be its parent. */
+  /** On a root: the span that set this trace off, too late to be its parent; or the dispatch that it replays. */
   link?: { traceId: string; spanId: string };
   /** On a root: how many of the spans below it were not kept. */
   dropped?: number;

@@ -21,6 +21,9 @@ const MACHINERY = new Set([
 ]);
 const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as object;
 const classes = new WeakMap<object, Outline>();
+const MAX_NAMED = 1000;
+/** Null where two classes have one name. */
+const prototypes = new Map<string, WeakRef<object> | null>();
 
 export function outlineOf(value: object, prototype: object | null, maxItems: number): Outline {
   if (prototype === null) return { type: 'null prototype' };
@@ -77,8 +80,19 @@ function classOutline(prototype: object): Outline {
     if (isEmitter || isTimer || MACHINERY.has(tag as string)) outline = { type, opaque: true };
     else outline = type === 'Object' ? { type: undefined } : { type, custom: true };
     classes.set(prototype, outline);
+    if (outline.custom && prototypes.size < MAX_NAMED)
+      prototypes.set(type, prototypes.has(type) ? null : new WeakRef(prototype));
   }
   return outline;
+}
+
+/** The class of that name among the payloads so far, if an instance of it is nothing but its fields. */
+export function prototypeNamed(name: string): object | undefined {
+  const prototype = prototypes.get(name)?.deref();
+  const hasSlots = [Date, Map, Set, RegExp, Event].some(
+    (builtIn) => prototype && inherits(prototype, builtIn.prototype),
+  );
+  return hasSlots ? undefined : prototype;
 }
 
 function inherits(prototype: object, ancestor: object): boolean {

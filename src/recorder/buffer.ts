@@ -248,7 +248,7 @@ export class BatchBuffer {
       parts[at + wire.RANDOM + 1] = part.random1;
       parts[at + wire.RANDOM + 2] = part.random2;
       parts[at + wire.RANDOM + 3] = part.random3;
-      parts[at + wire.SAMPLED] = part.sampled ? 1 : 0;
+      parts[at + wire.SAMPLED] = part.isWithdrawn ? wire.WITHDRAWN : part.sampled ? 1 : 0;
       parts[at + wire.BEGUN] = part.begun;
       parts[at + wire.OPEN] = part.open;
       if (part.origin) {

@@ -88,6 +88,7 @@ export class Entries {
       const span = recorder.beginTrace(this.names.own(kind, name), NO_PAYLOAD, inherited.origin);
       const { part } = span;
       part.carried = inherited.carried;
+      part.isRequest = kind === 'request';
       if (!recorder.keepsAll)
         part.sampled = inherited.sampled ?? (sampleRate === undefined ? part.sampled : part.drawn < sampleRate);
       if (Object.keys(inherited.tags).length > 0) this.tag(span, inherited.tags);

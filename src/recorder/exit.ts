@@ -35,6 +35,11 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
       if (!parent || parent.start < exitAt) store();
     };
   };
+  return atExit(drain);
+}
+
+/** Returns the function that calls it off. */
+export function atExit(drain: (deadline: number) => void): () => void {
   if (drains.size === 0) process.on('exit', storeLastSpans);
   drains.add(drain);
   return () => {

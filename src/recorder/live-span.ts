@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { LATE } from '../model/batch.ts';
+import type { SpanReference } from '../model/ids.ts';
 import { isEffect, LATE_WINDOW_MS, type Label, MAX_TRACE_AGE_MS } from '../model/span.ts';
 import type { Part } from './part.ts';
 
@@ -79,6 +80,8 @@ export class Veil {
   outer: LiveSpan | Veil | undefined;
   readonly span: LiveSpan | undefined;
   readonly ignoring: boolean;
+  /** The trace that begins next in it is a replay of that span. */
+  replay: { link: SpanReference; begun(root: LiveSpan): void } | undefined;
 
   constructor(owner: object, span: LiveSpan | undefined, ignoring: boolean) {
     this.owner = owner;

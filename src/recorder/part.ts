@@ -39,6 +39,9 @@ export class Part implements IdSeed {
   bytes = 0;
   /** The root found no room, so the rest is dropped with it. */
   dropped = false;
+  isRequest = false;
+  /** It has turned out to be a request to the dashboard, and is to leave no record. */
+  isWithdrawn = false;
   /** Where the part stands in the batch with that id. */
   batch = 0;
   index = 0;

@@ -103,8 +103,14 @@ export class Recorder {
 
   /** Begins a span under the current one; or a trace, if there is none or it ended too long ago. */
   begin(label: LiveLabel, payload: unknown, flags = 0): LiveSpan {
-    const parent = this.current();
-    if (!parent) return this.beginTrace(label, payload, undefined, flags);
+    const context = contextOf(this);
+    const parent = context instanceof Veil ? context.span : context;
+    if (!parent) {
+      const replay = (context as Veil | undefined)?.replay;
+      const root = this.beginTrace(label, payload, replay && { link: replay.link }, flags);
+      replay?.begun(root);
+      return root;
+    }
     this.buffer.makeRoom();
     const start = now();
     if (isTooLate(parent, start)) {

@@ -1,4 +1,4 @@
-import { ARGUMENTS } from '../model/batch.ts';
+import { ARGUMENTS, NO_ARGUMENTS } from '../model/batch.ts';
 import { messageOf } from '../model/lens-error.ts';
 import type { Drift } from '../model/shape.ts';
 import type { SpanDetails } from '../model/span.ts';
@@ -21,14 +21,25 @@ export interface TapOptions {
   registrations: Registrations;
 }
 
+/** One wrapped bus as the recorder sees it. */
+export interface BusView {
+  /** The events that have listeners, as the bus keys them. */
+  events(): unknown[];
+  /** Those that a dispatch of the event would call. */
+  listeners(event: unknown): readonly object[];
+  emit(event: unknown, args: unknown[]): unknown;
+}
+
 /** The recorder as one wrapped bus sees it. No method here throws. */
 export class Tap {
   readonly recorder: Recorder;
   readonly names: Names;
   /** False once the bus is unwrapped, for the sake of wrappers that the app still holds. */
   active = true;
+  /** Undefined where the bus's listeners are out of sight. */
+  view: BusView | undefined;
+  readonly busName: string | undefined;
   private readonly options: TapOptions;
-  private readonly busName: string | undefined;
 
   constructor(recorder: Recorder, names: Names, options: TapOptions, busName: string | undefined) {
     this.recorder = recorder;
@@ -51,7 +62,11 @@ export class Tap {
       const payload = count === 1 ? args[first] : count > 1 ? args.slice(first) : NO_PAYLOAD;
       const details =
         options.describe || options.captureCallSites ? this.details(entry.name, payload, emit) : undefined;
-      const span = recorder.begin(entry.dispatch, options.payloads ? payload : NO_PAYLOAD, count > 1 ? ARGUMENTS : 0);
+      const span = recorder.begin(
+        entry.dispatch,
+        options.payloads ? payload : NO_PAYLOAD,
+        count > 1 ? ARGUMENTS : count < 1 ? NO_ARGUMENTS : 0,
+      );
       const dispatch = new Dispatch(this, recorder, this.names, entry, span);
       try {
         if (details) recorder.note(span, details);

@@ -3,7 +3,7 @@ import { MINUTE_MS } from '../model/duration.ts';
 import { addTotals, emptyTotals, type NamedTotals, type Rollup } from '../model/rollup.ts';
 import { isRun } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
-import type { Scope } from './totals.ts';
+import { nameKey, type Scope } from './totals.ts';
 
 type Sla = Readonly<Record<string, number>>;
 
@@ -35,7 +35,7 @@ export async function budgetsInForce(store: Store, scope: Scope, config: Sla, fl
   for (const {
     key: [service],
     value,
-  } of await store.documents('budgets')) {
+  } of await store.documents('programs')) {
     if (!value || value.seenMs < sinceMs || (scope.service ?? service) !== service) continue;
     byService.set(service, [...(byService.get(service) ?? []), ...Object.entries(value.sla ?? {})]);
   }
@@ -64,4 +64,14 @@ export function applyBudgets(
     runs.set(key, group);
   }
   return { runs: [...runs.values()], unmatched: [...unmatched] };
+}
+
+export type LimitOf = (run: Parameters<typeof nameKey>[0]) => number;
+
+/** A run's budget, or else `slowMs`. Where services give one listener different budgets, the strictest counts. */
+export function limitsOf(runs: readonly BudgetedRuns[], slowMs: number): LimitOf {
+  const limits = new Map(
+    runs.toSorted((a, b) => b.budget.ms - a.budget.ms).map((run) => [nameKey(run), run.budget.ms]),
+  );
+  return (run) => limits.get(nameKey(run)) ?? slowMs;
 }

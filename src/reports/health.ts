@@ -1,13 +1,12 @@
 import { formatDuration } from '../model/duration.ts';
 import { formatCount, formatShare } from '../model/figures.ts';
-import type { NamedTotals, Rollup } from '../model/rollup.ts';
-import { QUERY_WATCHERS } from '../model/watcher-names.ts';
+import type { NamedTotals } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
-import { applyBudgets, budgetsInForce } from './budgets.ts';
-import { type FlowNode, flowOf, successorsOf } from './flow.ts';
+import { applyBudgets, budgetsInForce, limitsOf } from './budgets.ts';
+import { type Flow, type FlowNode, flowOf, successorsOf } from './flow.ts';
+import { queriesPerRun } from './queries.ts';
 import { countOver, nameKey, percentileOf, readRollups, type Scope, totalsByName, withHungRuns } from './totals.ts';
 import { findTrends, type TrendRules, type Trends } from './trends.ts';
-import { readWatchers, type WatcherStatus } from './watchers.ts';
 
 export interface HealthRules extends TrendRules {
   sla: Readonly<Record<string, number>>;
@@ -60,23 +59,12 @@ export async function health(store: Store, scope: Scope, rules: HealthRules): Pr
   const rollups = await readRollups(store, scope);
   const budgets = await budgetsInForce(store, scope, rules.sla);
   const { runs } = applyBudgets(rollups, budgets);
-  // Where services give one listener different budgets, the strictest counts.
-  const limits = new Map(
-    runs.toSorted((a, b) => b.budget.ms - a.budget.ms).map((run) => [nameKey(run), run.budget.ms]),
-  );
-  const limitOf = (run: NamedTotals): number => limits.get(nameKey(run)) ?? rules.slowMs;
+  const limitOf = limitsOf(runs, rules.slowMs);
   const listeners = [...totalsByName(rollups, 'listener').values()]
     .map((run) => ({ ...run, ...withHungRuns(run.totals, limitOf(run)) }))
     .filter(({ totals }) => totals.count > 0);
   const slowRuns = new Map(listeners.map((run) => [nameKey(run), countOver(run.totals, limitOf(run))]));
-  const queries = new Map<string, number>();
-  for (const { series, totals } of rollups) {
-    if (series.kind === 'query' && series.cause)
-      queries.set(nameKey(series.cause), (queries.get(nameKey(series.cause)) ?? 0) + totals.count);
-  }
-  const isHooked = ({ name, state, service }: WatcherStatus): boolean =>
-    state === 'watching' && QUERY_WATCHERS.some((one) => one === name) && (scope.service ?? service) === service;
-  const seesQueries = queries.size > 0 || (await readWatchers(store)).some(isHooked);
+  const queriesOf = await queriesPerRun(store, scope, rollups);
   const sla = runs.map(({ name, event, budget, totals }) => {
     const all = withHungRuns(totals, budget.ms).totals;
     const [count, breaches] = [all.count, countOver(all, budget.ms)];
@@ -85,13 +73,11 @@ export async function health(store: Store, scope: Scope, rules: HealthRules): Pr
   return {
     periodMs: scope.periodMs,
     listeners: listeners
-      .map((run) =>
-        scoreOf(run, limitOf(run), seesQueries ? (queries.get(nameKey(run)) ?? 0) / run.totals.count : null),
-      )
+      .map((run) => scoreOf(run, limitOf(run), queriesOf(run)))
       .sort((a, b) => a.score - b.score || b.count - a.count),
     sla: sla.filter(({ count }) => count > 0).sort((a, b) => a.compliance - b.compliance),
     ...(await findTrends(store, scope, rules)),
-    blastRadius: blastRadiusOf(rollups, slowRuns),
+    blastRadius: blastRadiusOf(flowOf(rollups, limitOf), slowRuns),
   };
 }
 
@@ -120,8 +106,7 @@ export function scoreOf(
   return { name, event, score, reasons, count, errorRate, p95Ms, queriesPerRun };
 }
 
-function blastRadiusOf(rollups: readonly Rollup[], slowRuns: Map<string, number>): BlastRadius[] {
-  const graph = flowOf(rollups);
+function blastRadiusOf(graph: Flow, slowRuns: Map<string, number>): BlastRadius[] {
   const successors = successorsOf(graph);
   const radii = graph.nodes
     .filter(({ kind }) => kind === 'dispatch')

@@ -2,10 +2,14 @@ import type { Store } from '../store/store.ts';
 import { findTraces } from './search.ts';
 import { readTrace, type Trace } from './trace.ts';
 
-export type Lookup =
-  | { outcome: 'found'; correlationId: string; traces: Trace[]; hasOlder: boolean }
-  | { outcome: 'ambiguous'; candidates: string[] }
-  | { outcome: 'damaged' | 'missing' };
+export interface Found {
+  outcome: 'found';
+  correlationId: string;
+  traces: Trace[];
+  hasOlder: boolean;
+}
+
+export type Lookup = Found | { outcome: 'ambiguous'; candidates: string[] } | { outcome: 'damaged' | 'missing' };
 
 /** A correlation id can last for a user's whole session. Only its latest traces are read. */
 const MAX_TRACES = 1000;

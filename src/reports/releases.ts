@@ -9,6 +9,16 @@ export interface ReleaseChoice {
   candidate?: string | undefined;
 }
 
+/** The releases that were chosen cannot be compared. */
+export class ReleaseError extends LensError {
+  readonly choice: 'baseline' | 'release';
+
+  constructor(choice: ReleaseError['choice'], message: string) {
+    super(message);
+    this.choice = choice;
+  }
+}
+
 export interface Side {
   label: string;
   rollups: Rollup[];
@@ -21,19 +31,38 @@ export async function readReleases(
   { baseline, candidate }: ReleaseChoice,
 ): Promise<[before: Side, after: Side]> {
   const all = await readRollups(store, { ...scope, periodMs: scope.nowMs });
-  const releaseOf = ({ series }: Rollup): string => series.source.release;
-  const names = [...new Set(all.toSorted((a, b) => b.totals.lastMs - a.totals.lastMs).map(releaseOf))].filter(Boolean);
+  const names = namesOf(all);
   const known =
     names.length > 0
       ? `The releases recorded are ${names.slice(0, 10).join(', ')}.`
       : 'Set "release" in the app to record one.';
   const sideOf = (name: string | undefined): Side => {
     if (name === undefined)
-      throw new LensError(`No release has run since ${quote(baseline)}; name one with --release. ${known}`);
-    if (!names.includes(name)) throw new LensError(`Nothing was recorded for the release ${quote(name)}. ${known}`);
+      throw new ReleaseError(
+        'release',
+        `No release has run since ${quote(baseline)}; name the release to compare with it. ${known}`,
+      );
+    if (!names.includes(name))
+      throw new ReleaseError(
+        name === baseline ? 'baseline' : 'release',
+        `Nothing was recorded for the release ${quote(name)}. ${known}`,
+      );
     return { label: name, rollups: all.filter((rollup) => releaseOf(rollup) === name) };
   };
   if (candidate === baseline)
-    throw new LensError(`The release ${quote(baseline)} cannot be its own baseline. ${known}`);
+    throw new ReleaseError('release', `The release ${quote(baseline)} cannot be its own baseline. ${known}`);
   return [sideOf(baseline), sideOf(candidate ?? (names[0] === baseline ? undefined : names[0]))];
+}
+
+/** The releases that have been recorded, the one that ran last first. */
+export async function listReleases(store: Store, scope: Scope): Promise<string[]> {
+  return namesOf(await readRollups(store, { ...scope, periodMs: scope.nowMs }));
+}
+
+function namesOf(rollups: readonly Rollup[]): string[] {
+  return [...new Set(rollups.toSorted((a, b) => b.totals.lastMs - a.totals.lastMs).map(releaseOf))].filter(Boolean);
+}
+
+function releaseOf({ series }: Rollup): string {
+  return series.source.release;
 }

@@ -1,9 +1,9 @@
-import { setTimeout } from 'node:timers/promises';
 import { isTrendAnomaly } from '../model/anomaly.ts';
+import { now } from '../model/clock.ts';
 import { isJsonObject, type Json } from '../model/json.ts';
 import { compilePattern } from '../model/pattern.ts';
 import type { Span, SpanKind } from '../model/span.ts';
-import type { Store, TraceHints } from '../store/store.ts';
+import type { Position, Store, TraceHints } from '../store/store.ts';
 import { readTrace, summarise, type Trace, type TraceSummary } from './trace.ts';
 
 /** A trace matches when each filter is met by some span of it. Names and entities may be patterns. */
@@ -23,48 +23,89 @@ export interface TraceFilter {
   mark?: ((trace: Trace) => Promise<void>) | undefined;
 }
 
-const POLL_MS = 150;
-const MAX_REMEMBERED = 10_000;
+/** One page of a search. */
+export interface TraceSearch {
+  traces: Trace[];
+  /** Where to go on from, if there may be more. */
+  next: Position | undefined;
+  /** The page is not full because the search has used up its effort. It has looked back to this time. */
+  searchedTo: string | undefined;
+}
+
+/** One page looks at no more than this many segments in the store, and reads no more than this many spans. */
+const MAX_EXAMINED = 100_000;
+const MAX_READ = 30_000;
+const MAX_SEARCH_MS = 2000;
 
 /** The matching traces, newest first. */
 export async function* findTraces(store: Store, filter: TraceFilter): AsyncIterable<Trace> {
-  const matches = compileFilter(filter);
-  for await (const traceId of store.findTraces(hintsFor(filter))) {
-    const trace = await readTrace(store, traceId);
-    if (trace) await filter.mark?.(trace);
-    if (trace && matches(trace)) yield trace;
-  }
+  for await (const { match } of steps(store, filter, undefined)) if (match) yield match;
 }
 
 export async function listTraces(store: Store, filter: TraceFilter, limit: number): Promise<TraceSummary[]> {
   const summaries: TraceSummary[] = [];
   for await (const trace of findTraces(store, filter)) if (summaries.push(summarise(trace)) >= limit) break;
+  return newestFirst(summaries);
+}
+
+export function newestFirst(summaries: TraceSummary[]): TraceSummary[] {
   return summaries.sort((a, b) => Date.parse(b.startedAt) - Date.parse(a.startedAt));
 }
 
-/** Matching traces as they are written after `from`, without end. One comes again if its status or anomalies change. */
-export async function* followTraces(store: Store, filter: TraceFilter, from: number): AsyncIterable<TraceSummary> {
-  const matches = compileFilter(filter);
-  const shown = new Map<string, string>();
-  for (let cursor = from; ; ) {
-    const changed = await store.changedTraces(cursor);
-    cursor = changed.cursor;
-    for (const traceId of changed.traceIds) {
-      const trace = await readTrace(store, traceId);
-      if (!trace || !matches(trace)) continue;
-      const summary = summarise(trace);
-      const time = Date.parse(summary.startedAt);
-      const state = `${summary.status} ${summary.anomalies}`;
-      if (shown.get(traceId) === state || time < (filter.sinceMs ?? time) || time > (filter.untilMs ?? time)) continue;
-      if (shown.size >= MAX_REMEMBERED) shown.clear();
-      shown.set(traceId, state);
-      yield summary;
+/** Up to `limit` matching traces, with bounded effort however large the store is. */
+export async function searchTraces(
+  store: Store,
+  filter: TraceFilter,
+  limit: number,
+  after?: Position,
+): Promise<TraceSearch> {
+  const traces: Trace[] = [];
+  const deadline = now() + MAX_SEARCH_MS;
+  let [examined, read, reached] = [0, 0, after];
+  for await (const step of steps(store, filter, after)) {
+    if (step.match && traces.length === limit) return { traces, next: reached, searchedTo: undefined };
+    if (step.match) traces.push(step.match);
+    else read += step.read;
+    examined += step.examined;
+    reached = step.position;
+    if (examined >= MAX_EXAMINED || read >= MAX_READ || now() > deadline) {
+      return {
+        traces,
+        next: reached,
+        searchedTo: traces.length < limit ? new Date(reached[0] / 1000).toISOString() : undefined,
+      };
     }
-    if (changed.traceIds.length === 0) await setTimeout(POLL_MS);
   }
+  return { traces, next: undefined, searchedTo: undefined };
 }
 
-function compileFilter(filter: TraceFilter): (trace: Trace) => boolean {
+/** Each trace that the store proposes, and the end of each of its pages. */
+async function* steps(
+  store: Store,
+  filter: TraceFilter,
+  after: Position | undefined,
+): AsyncIterable<{ position: Position; examined: number; read: number; match?: Trace | undefined }> {
+  const [matches, hints] = [compileFilter(filter), hintsFor(filter)];
+  let from = after;
+  do {
+    const { found, examined, next } = await store.findTraces(hints, from);
+    for (const { traceId, position } of found) {
+      const trace = await readTrace(store, traceId);
+      if (trace) await filter.mark?.(trace);
+      yield {
+        position,
+        examined: 0,
+        read: trace?.spans.length ?? 1,
+        match: trace && matches(trace) ? trace : undefined,
+      };
+    }
+    if (next) yield { position: next, examined, read: 0 };
+    from = next;
+  } while (from);
+}
+
+/** All of the filter but its times. */
+export function compileFilter(filter: TraceFilter): (trace: Trace) => boolean {
   const tests: ((span: Span) => boolean)[] = [];
   const named = (kind: SpanKind, pattern: string | undefined): void => {
     if (pattern === undefined) return;

@@ -1,6 +1,6 @@
-import { spanIdOf } from '../model/ids.ts';
+import { partOfSpanId, spanIdOf } from '../model/ids.ts';
 import type { Json } from '../model/json.ts';
-import type { Segment } from '../model/segment.ts';
+import type { Segment, Source } from '../model/segment.ts';
 import { isEffect, mergeRecords, type Span, type SpanError, type SpanRecord } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import { changesIn, diff } from './changes.ts';
@@ -12,6 +12,8 @@ export interface Trace {
   spans: [Span, ...Span[]];
   /** Every correlation id that a part of it has. */
   correlationIds: string[];
+  /** Who recorded each part, by its id. */
+  sources: Map<string, Source>;
   /** Stored segments that could not be read. */
   damaged: number;
 }
@@ -26,7 +28,13 @@ export interface TraceSummary {
   spanCount: number;
   anomalies: string[];
   service?: string;
+  /** A `command` is the app's main file, for a trace that no request, job or replay began. */
+  began: { kind: string; name: string };
+  /** The first few events that it dispatched. */
+  events: string[];
 }
+
+const MAX_EVENTS = 5;
 
 export async function readTrace(store: Store, traceId: string): Promise<Trace | undefined> {
   const { segments, damaged } = await store.segmentsOf(traceId);
@@ -47,10 +55,19 @@ export function assembleTrace(segments: readonly Segment[], damaged = 0): Trace 
   if (!first) return undefined;
   const { traceId } = first;
   const correlationIds = [...new Set(heads.flatMap(({ origin }) => origin?.correlationId ?? []))];
-  return { traceId, correlationId: correlationIds[0] ?? traceId, spans: [first, ...rest], correlationIds, damaged };
+  const sources = new Map(heads.map(({ partId, source }) => [partId, source]));
+  return {
+    traceId,
+    correlationId: correlationIds[0] ?? traceId,
+    spans: [first, ...rest],
+    correlationIds,
+    sources,
+    damaged,
+  };
 }
 
-export function summarise({ correlationId, traceId, spans }: Trace): TraceSummary {
+export function summarise(trace: Trace): TraceSummary {
+  const { correlationId, traceId, spans } = trace;
   const [root] = spans;
   const has = (status: string): boolean => spans.some((span) => span.status === status);
   return {
@@ -63,7 +80,20 @@ export function summarise({ correlationId, traceId, spans }: Trace): TraceSummar
     spanCount: spans.length,
     anomalies: [...new Set(spans.flatMap((span) => span.anomalies.map(({ type }) => type)))],
     ...(root.service !== undefined && { service: root.service }),
+    began: beginningOf(trace),
+    events: [...new Set(spans.flatMap(({ kind, name }) => (kind === 'dispatch' ? name : [])))].slice(0, MAX_EVENTS),
   };
+}
+
+export function sourceOf({ sources }: Trace, { id }: Span): Source | undefined {
+  return sources.get(partOfSpanId(id));
+}
+
+function beginningOf(trace: Trace): TraceSummary['began'] {
+  const [root] = trace.spans;
+  if (root.attributes?.replay && root.link) return { kind: 'replay', name: root.link.traceId };
+  if (root.kind !== 'dispatch' && root.kind !== 'step') return { kind: root.kind, name: root.name };
+  return { kind: 'command', name: sourceOf(trace, root)?.program ?? '' };
 }
 
 /** The offset up to which a span is known to have run. */
@@ -121,6 +151,7 @@ function toSpan(record: SpanRecord, part: Segment, traceStart: number, error: Sp
     status: record.status,
     ...(error && { error }),
     ...(payload !== undefined && { payload }),
+    ...(record.arguments && { arguments: record.arguments }),
     effects: {},
     anomalies: [],
     ...(details.tags && { tags: details.tags }),

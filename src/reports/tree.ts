@@ -1,4 +1,4 @@
-import type { Span } from '../model/span.ts';
+import { isEffect, type Span } from '../model/span.ts';
 import { endOf } from './trace.ts';
 
 /** A span in its place in the tree. */
@@ -61,4 +61,25 @@ function markCriticalPath(roots: SpanNode[]): void {
       if (node.critical) work.push({ siblings: node.children, untilMs: atMs, parentEndMs: endOf(node.span) });
     }
   }
+}
+
+export interface EffectTotal {
+  kind: string;
+  name: string;
+  count: number;
+  errors: number;
+  totalMs: number;
+}
+
+/** The effects among these spans, added up by name; longest first. */
+export function effectsByName(spans: readonly Span[]): EffectTotal[] {
+  const groups = new Map<string, EffectTotal>();
+  for (const { kind, name, status, durationMs } of spans.filter((span) => isEffect(span.kind))) {
+    const group = groups.get(`${kind} ${name}`) ?? { kind, name, count: 0, errors: 0, totalMs: 0 };
+    group.count++;
+    group.errors += Number(status === 'error');
+    group.totalMs += durationMs ?? 0;
+    groups.set(`${kind} ${name}`, group);
+  }
+  return [...groups.values()].sort((a, b) => b.totalMs - a.totalMs);
 }

@@ -3,6 +3,7 @@ import { Histogram } from '../model/histogram.ts';
 import { emptyTotals, type Totals } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
 import { type Label, SPAN_STATUSES, type SpanDetails, type SpanRecord } from '../model/span.ts';
+import { type StoredTally, Tally } from '../model/tally.ts';
 
 // How segments and rollups are written as JSON. This is part of the store's format: see docs/store.md.
 
@@ -28,6 +29,7 @@ type SpanRow = [
 const STATUS_CODES = { unfinished: 0, ok: 1, error: 2, skipped: 3 };
 const LATE = 4;
 const REVISION = 8;
+const ARGUMENTS = { several: 16, none: 32 };
 const NS_PER_MS = 1e6;
 const labelTexts = new WeakMap<Label, string>();
 
@@ -42,7 +44,11 @@ export function encodeSpans(spans: readonly SpanRecord[]): { labels: Label[]; bo
       label = labels.push(span.label) - 1;
       indexes?.set(span.label, label);
     }
-    const flags = STATUS_CODES[span.status] | (span.late ? LATE : 0) | (span.revision ? REVISION : 0);
+    const flags =
+      STATUS_CODES[span.status] |
+      (span.late ? LATE : 0) |
+      (span.revision ? REVISION : 0) |
+      (span.arguments ? ARGUMENTS[span.arguments] : 0);
     const duration = span.durationMs === null ? null : Math.round(span.durationMs * NS_PER_MS);
     body += `${body ? ',[' : '[['}${span.seq},${span.parentSeq},${label},${flags},${Math.round(span.offsetMs * NS_PER_MS)}`;
     body += `,${duration},${Math.round(span.blockingMs * NS_PER_MS)}`;
@@ -72,6 +78,7 @@ export function decodeSpans(body: string, labels: readonly Label[]): SpanRecord[
       durationMs: duration === null ? null : duration / NS_PER_MS,
       blockingMs: blocking / NS_PER_MS,
       payload: payload?.length ? JSON.stringify(payload[0]) : undefined,
+      ...(flags >= ARGUMENTS.several && { arguments: flags & ARGUMENTS.none ? 'none' : 'several' }),
       details,
     };
   });
@@ -85,8 +92,8 @@ export function decodeFindings(text: string): Finding[] {
 }
 
 export function encodeNameSet({ source, labels }: NameSet): string {
-  const { service, environment, release } = source;
-  return `{"source":${JSON.stringify({ service, environment, release })},"labels":[${labels.map(labelText).join()}]}`;
+  const { service, environment, release, program } = source;
+  return `{"source":${JSON.stringify({ service, environment, release, program })},"labels":[${labels.map(labelText).join()}]}`;
 }
 
 function labelText(label: Label): string {
@@ -109,11 +116,15 @@ export function encodeTotals(totals: Totals): string {
 }
 
 export function decodeTotals(text: string): Totals {
-  const stored = JSON.parse(text) as Omit<Totals, 'histogram' | 'abandoned'> &
-    Record<'histogram' | 'abandoned', number[]>;
+  const stored = JSON.parse(text) as Omit<Totals, 'histogram' | 'abandoned' | 'tallies'> &
+    Record<'histogram' | 'abandoned', number[]> & { tallies?: Record<string, StoredTally> };
+  const { tallies, ...sums } = stored;
   return {
     ...emptyTotals(),
-    ...stored,
+    ...sums,
+    ...(tallies && {
+      tallies: Object.fromEntries(Object.entries(tallies).map(([name, tally]) => [name, Tally.fromJSON(tally)])),
+    }),
     histogram: Histogram.fromArray(stored.histogram),
     abandoned: Histogram.fromArray(stored.abandoned),
   };

@@ -2,9 +2,11 @@ import type { Collection, DocumentChange, StoredDocument } from '../model/docume
 import { addTotals, agedRollup, emptyTotals, type Rollup, seriesKey } from '../model/rollup.ts';
 import { newSpanCount, type Segment } from '../model/segment.ts';
 import {
+  type Changes,
   COUNTERS,
   type Counters,
   emptyCounters,
+  type Position,
   type Pruned,
   type Retention,
   type Store,
@@ -12,18 +14,20 @@ import {
   type StoreSummary,
   type StoreWrite,
   type TraceHints,
+  type TracePage,
 } from './store.ts';
 
 interface Trace {
   segments: Segment[];
   bytes: number;
-  /** The cursor of its latest segment. */
-  changed: number;
+  /** The cursor of each segment. */
+  serials: number[];
 }
 
 /** It shares the app's heap, so it stays this small whatever `maxStoreMb` says. */
 const MAX_BYTES = 64 * 1024 * 1024;
 const SPAN_BYTES = 200;
+const PAGE = 2000;
 
 /** A store that lasts as long as the process. */
 export class MemoryStore implements Store {
@@ -38,14 +42,15 @@ export class MemoryStore implements Store {
   private counted = emptyCounters();
   private bytes = 0;
   private cursor = 0;
+  private revision = 0;
 
   async write({ segments, rollups, documents, counters }: StoreWrite): Promise<void> {
     for (const segment of segments) {
-      const trace = this.traces.get(segment.traceId) ?? { segments: [], bytes: 0, changed: 0 };
+      const trace = this.traces.get(segment.traceId) ?? { segments: [], bytes: 0, serials: [] };
       const bytes = segment.spans.reduce((sum, span) => sum + SPAN_BYTES + (span.payload?.length ?? 0), SPAN_BYTES);
       trace.segments.push(segment);
       trace.bytes += bytes;
-      trace.changed = ++this.cursor;
+      trace.serials.push(++this.cursor);
       this.bytes += bytes;
       this.traces.set(segment.traceId, trace);
     }
@@ -54,7 +59,7 @@ export class MemoryStore implements Store {
       const id = JSON.stringify([collection, key]);
       const value = change(structuredClone(this.papers.get(id)?.value));
       this.papers.delete(id);
-      this.papers.set(id, { collection, key, value, expiresMs, revision: ++this.cursor });
+      this.papers.set(id, { collection, key, value, expiresMs, revision: ++this.revision });
     }
     for (const name of COUNTERS) this.counted[name] += counters[name];
   }
@@ -82,13 +87,29 @@ export class MemoryStore implements Store {
   async clear(): Promise<void> {
     this.traces.clear();
     this.totals.clear();
-    for (const paper of this.papers.values()) Object.assign(paper, { value: undefined, revision: ++this.cursor });
+    for (const paper of this.papers.values()) Object.assign(paper, { value: undefined, revision: ++this.revision });
     this.counted = emptyCounters();
     this.bytes = 0;
   }
 
-  async *findTraces({ sinceMs = 0, untilMs = Number.POSITIVE_INFINITY }: TraceHints): AsyncIterable<string> {
-    yield* this.newestFirst(({ startedAt }) => startedAt >= sinceMs && startedAt <= untilMs);
+  async findTraces(
+    { sinceMs = 0, untilMs = Number.POSITIVE_INFINITY }: TraceHints,
+    after?: Position,
+  ): Promise<TracePage> {
+    const head = after?.[2] ?? this.cursor;
+    const order = (a: Position, b: Position): number => b[0] - a[0] || b[1] - a[1];
+    const all = [...this.traces].flatMap(([traceId, { segments, serials }]) => {
+      const positions = segments.flatMap(({ startedAt }, index): Position[] => {
+        const serial = serials[index] as number;
+        return startedAt >= sinceMs && startedAt <= untilMs && serial <= head
+          ? [[Math.round(startedAt * 1000), serial, head]]
+          : [];
+      });
+      const [position] = positions.sort(order);
+      return position && (!after || order(after, position) < 0) ? { traceId, position } : [];
+    });
+    const found = all.sort((a, b) => order(a.position, b.position)).slice(0, PAGE);
+    return { found, examined: found.length, next: found[PAGE - 1]?.position };
   }
 
   async tracesWithCorrelationId(correlationId: string, limit: number): Promise<string[]> {
@@ -100,9 +121,11 @@ export class MemoryStore implements Store {
     return [...ids].filter((id) => id.startsWith(prefix)).slice(0, limit);
   }
 
-  async changedTraces(cursor: number | undefined): Promise<{ traceIds: string[]; cursor: number }> {
-    const changed = [...this.traces].filter(([, trace]) => trace.changed > (cursor ?? this.cursor));
-    return { traceIds: changed.map(([traceId]) => traceId), cursor: this.cursor };
+  async changedTraces(cursor = this.cursor): Promise<Changes> {
+    const changed = [...this.traces]
+      .map(([traceId, { serials }]) => ({ traceId, cursor: serials.at(-1) ?? 0 }))
+      .filter((trace) => trace.cursor > (cursor > this.cursor ? 0 : cursor));
+    return { changed: changed.sort((a, b) => a.cursor - b.cursor), head: this.cursor };
   }
 
   async segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {

@@ -40,6 +40,27 @@ export interface TraceHints {
   anomaly?: string | undefined;
 }
 
+/** A place in a search: a segment's start and serial number, and the last serial number when the search began. */
+export type Position = [startedUs: number, serial: number, head: number];
+
+/** One bounded step of a search. */
+export interface TracePage {
+  /** Newest first. */
+  found: { traceId: string; position: Position }[];
+  /** How many segments were looked at. */
+  examined: number;
+  /** Where the next step begins; undefined at the end. */
+  next: Position | undefined;
+}
+
+/** What was written after a cursor. */
+export interface Changes {
+  /** Oldest first, each with the cursor that comes after it. There may be more after the last. */
+  changed: { traceId: string; cursor: number }[];
+  /** The cursor for now. */
+  head: number;
+}
+
 export interface StoreSize {
   traces: number;
   spans: number;
@@ -71,14 +92,14 @@ export interface Store {
   prune(retention: Retention): Promise<Pruned>;
   clear(): Promise<void>;
 
-  /** Trace ids, each once, newest first. */
-  findTraces(hints: TraceHints): AsyncIterable<string>;
+  /** Over all its steps a search has each trace once, and nothing that was written after its first step. */
+  findTraces(hints: TraceHints, after?: Position): Promise<TracePage>;
   /** The traces with exactly this correlation id, newest first. */
   tracesWithCorrelationId(correlationId: string, limit: number): Promise<string[]>;
   /** Trace ids and correlation ids that begin with `prefix`. */
   idsWithPrefix(prefix: string, limit: number): Promise<string[]>;
-  /** The traces written to since `cursor`, oldest first. Without a cursor: none, and the cursor for now. */
-  changedTraces(cursor: number | undefined): Promise<{ traceIds: string[]; cursor: number }>;
+  /** Without a cursor nothing has changed. One from a store that was here before this one counts as 0. */
+  changedTraces(cursor: number | undefined): Promise<Changes>;
   /** In the order written. A segment that cannot be read is left out, and counted in `damaged`. */
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }>;
   /** The rollups whose time ends after `sinceMs` and no later than `untilMs`; of these names only, if any are given. */

@@ -75,6 +75,12 @@ export class Assembler {
     }
   }
 
+  /** In place of `putBack`, for a part that is to leave no record. */
+  discard(part: HeldPart): void {
+    this.keep(part);
+    this.release(part);
+  }
+
   /** The parts with spans still running. */
   openParts(): Iterable<HeldPart> {
     return this.open.values();

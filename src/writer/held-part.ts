@@ -44,6 +44,10 @@ export class HeldPart {
   /** More may follow, and then the counts so far are needed. */
   hasLateDispatches = false;
   hadFindings = false;
+  /** Its `user` tag; empty once that has been counted. */
+  user: string | undefined;
+  /** It has turned out to be the lens's own doing. */
+  isWithdrawn = false;
 
   constructor(fields: Float64Array, at: number, origin: Origin | undefined) {
     const seed = {

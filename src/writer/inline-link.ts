@@ -1,10 +1,10 @@
 import type { Store } from '../store/store.ts';
-import type { Warn, WriterLink } from './link.ts';
+import type { AppSide, WriterLink } from './link.ts';
 import type { WriterSettings } from './settings.ts';
 import { Writer } from './writer.ts';
 
 /** Runs the writer on the app's own thread, for a store in the app's own memory. */
-export function inlineLink(store: Store, settings: WriterSettings, warn: Warn): WriterLink {
+export function inlineLink(store: Store, settings: WriterSettings, { warn, replay }: AppSide): WriterLink {
   let backlog = 0;
   const writer = new Writer(settings, {
     openStore: () => store,
@@ -14,6 +14,7 @@ export function inlineLink(store: Store, settings: WriterSettings, warn: Warn): 
       backlog -= bytes;
     },
     warn,
+    replay: async (question) => replay(question),
     failed: warn,
   });
   return {

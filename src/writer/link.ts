@@ -1,4 +1,5 @@
 import type { BatchSink } from '../model/batch.ts';
+import type { ReplayAnswer, ReplayQuestion } from '../model/replay.ts';
 
 /** The app thread's end of a writer. */
 export interface WriterLink extends BatchSink {
@@ -7,6 +8,12 @@ export interface WriterLink extends BatchSink {
   close(): Promise<void>;
   /** The same as `flush`, for when the event loop will not turn again. It blocks until `deadline` at the latest. */
   flushAtExit?(deadline: number): void;
+}
+
+/** The app's thread, as a writer sees it. */
+export interface AppSide {
+  warn: Warn;
+  replay(question: ReplayQuestion): ReplayAnswer;
 }
 
 export type Warn = (message: string, cause?: unknown) => void;

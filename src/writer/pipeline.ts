@@ -1,6 +1,6 @@
 import { compileMute } from '../detectors/mute.ts';
 import * as wire from '../model/batch.ts';
-import { addRun, addUnfinishedRun } from '../model/rollup.ts';
+import { addRun, addUnfinishedRun, type Totals, tallyOf } from '../model/rollup.ts';
 import type { Origin } from '../model/segment.ts';
 import { isRun, type Label, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
 import { emptyCounters, type StoreWrite } from '../store/store.ts';
@@ -85,13 +85,15 @@ export class Pipeline {
         durationMs: status === 'unfinished' ? null : (times[index * wire.TIMES + wire.DURATION] as number),
         blockingMs: times[index * wire.TIMES + wire.BLOCKING] as number,
         payload: textEnd > textStart ? text.toString('utf8', textStart, textEnd) : undefined,
+        arguments: flags & wire.ARGUMENTS ? 'several' : flags & wire.NO_ARGUMENTS ? 'none' : undefined,
         details: details?.get(index),
       };
       textStart = textEnd;
+      if (part.isWithdrawn) continue;
       this.assembler.add(part, span, sentAt);
       if (span.label.kind === 'dispatch') {
         const parent = labelAt(at + wire.PARENT_LABEL);
-        this.inspectDispatch(part, span, parent, ints[at + wire.LATE_SEQ] as number, (flags & wire.ARGUMENTS) !== 0);
+        this.inspectDispatch(part, span, parent, ints[at + wire.LATE_SEQ] as number);
       }
       const hasEnded = (flags & wire.ENDED) !== 0 && status !== 'skipped';
       const cause = labelAt(at + wire.CAUSE);
@@ -104,8 +106,13 @@ export class Pipeline {
         );
       }
       if (hasEnded) this.countRun(part, span, cause);
+      if (span.details || part.user) this.tally(part, span, cause);
     }
     for (const part of parts) {
+      if (part.isWithdrawn) {
+        this.assembler.discard(part);
+        continue;
+      }
       this.inspector.conclude(part);
       this.assembler.putBack(part, sentAt);
     }
@@ -136,17 +143,11 @@ export class Pipeline {
     return { segments, rollups, counters, documents };
   }
 
-  private inspectDispatch(
-    part: HeldPart,
-    span: SpanRecord,
-    parent: Label | undefined,
-    lateSeq: number,
-    isArguments: boolean,
-  ): void {
+  private inspectDispatch(part: HeldPart, span: SpanRecord, parent: Label | undefined, lateSeq: number): void {
     const { label, seq, parentSeq, offsetMs, payload, details } = span;
     if (!span.revision)
       this.inspector.dispatched(part, { event: label.name, seq, offsetMs, parent, parentSeq, lateSeq });
-    if (payload !== undefined) this.shapes.payload(part, span, payload, isArguments);
+    if (payload !== undefined) this.shapes.payload(part, span, payload);
     if (details?.violations) {
       this.shapes.violations(part, span, details.violations);
       details.violations = undefined;
@@ -158,6 +159,22 @@ export class Pipeline {
     const endedMs = part.startedAt + span.offsetMs + ms;
     if (isRun(span.label.kind)) this.inspector.timed(part, span, ms, false);
     addRun(this.aggregator.totalsOf(span.label, cause, endedMs), span, endedMs, part.keptId);
+  }
+
+  private tally(part: HeldPart, span: SpanRecord, cause: Label | undefined): void {
+    const { label, details, durationMs } = span;
+    const totals = (): Totals =>
+      this.aggregator.totalsOf(label, cause, part.startedAt + span.offsetMs + (durationMs ?? 0));
+    // What is thrown and is no object cannot be known again, so the dispatch that it leaves has a copy.
+    const error = details?.error;
+    if (error && (label.kind !== 'dispatch' || error.stack !== undefined)) tallyOf(totals(), 'errors').add(error.name);
+    const user = details?.tags?.user;
+    if (part.user === undefined && (typeof user === 'string' || typeof user === 'number'))
+      part.user = `${user}`.slice(0, 200);
+    // Only once a request has ended is its route known for sure.
+    if (!part.user || durationMs === null) return;
+    tallyOf(totals(), 'users').add(part.user);
+    part.user = '';
   }
 
   /** A run that hangs is over its budget too. Only at a flush is it certain that no end is on its way. */
@@ -186,6 +203,8 @@ export class Pipeline {
         new HeldPart(fields, at, origin === undefined ? undefined : (JSON.parse(origin) as Origin));
       part.begun = fields[at + wire.BEGUN] as number;
       part.open = fields[at + wire.OPEN] as number;
+      // What is in the store by now has to be finished there.
+      part.isWithdrawn = fields[at + wire.SAMPLED] === wire.WITHDRAWN && part.storedBegun === 0;
       parts.push(part);
     }
     return parts;

@@ -1,5 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Batch } from '../model/batch.ts';
+import type { ReplayAnswer, ReplayQuestion } from '../model/replay.ts';
+import { HALT_SLOTS } from './halt.ts';
 import type { WriterSettings } from './settings.ts';
 
 // What the app's thread and the writer's thread say to each other.
@@ -12,21 +14,19 @@ export interface ThreadData {
   shared: Int32Array;
 }
 
-export type Request = { type: 'batch'; batch: Batch } | { type: 'flush' | 'close'; id: number };
-export type Reply = { type: 'done'; id: number } | { type: 'warning' | 'failed'; message: string };
+export type Request =
+  { type: 'batch'; batch: Batch } | { type: 'flush' | 'close'; id: number } | { type: 'answer'; answer: ReplayAnswer };
+export type Reply =
+  | { type: 'replay'; question: ReplayQuestion }
+  | { type: 'done'; id: number }
+  | { type: 'warning' | 'failed'; message: string };
+
+// The slots of the shared memory, after those of `halt.ts`.
 
 /** The bytes sent and not yet stored. */
-export const BACKLOG = 0;
+export const BACKLOG = HALT_SLOTS;
 /** The id of the latest request that is done; `GONE` once no more will be. */
-export const DONE = 1;
-export const PHASE = 2;
-/** 1 while the writer is inside a call to the store. */
-export const IN_CALL = 3;
-export const SLOTS = 4;
+export const DONE = HALT_SLOTS + 1;
+export const SLOTS = HALT_SLOTS + 2;
 
 export const GONE = 2 ** 31 - 1;
-
-export const RUNNING = 0;
-export const OUT_OF_TIME = 1;
-/** The process is ending, and ending the thread inside a native call can crash it. */
-export const HALTED = 2;

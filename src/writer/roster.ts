@@ -8,7 +8,7 @@ export class Roster {
   private readonly announcements = new Map<string, Announcement>();
   private unsaved: Announcement[] = [];
   private allSavedMs = 0;
-  private budgetsSavedMs = 0;
+  private programSavedMs = 0;
 
   constructor(settings: WriterSettings) {
     this.settings = settings;
@@ -23,12 +23,14 @@ export class Roster {
 
   /** Only a process that is writing anyway says so again, or an idle app would never stop writing. */
   takeChanges(seenMs: number, isActive: boolean): DocumentChange[] {
-    const { source, program, sla, rollupRetentionDays } = this.settings;
+    const { source, sla, allowReplay, rollupRetentionDays } = this.settings;
     const expiresMs = seenMs + rollupRetentionDays * DAY_MS;
     const renewsAll = isActive && seenMs - this.allSavedMs >= HOUR_MS;
-    const renewsBudgets = isActive && seenMs - this.budgetsSavedMs >= MINUTE_MS;
+    const renewsProgram = isActive
+      ? seenMs - this.programSavedMs >= MINUTE_MS
+      : allowReplay && this.programSavedMs === 0;
     if (renewsAll) this.allSavedMs = seenMs;
-    if (renewsBudgets) this.budgetsSavedMs = seenMs;
+    if (renewsProgram) this.programSavedMs = seenMs;
     const due = renewsAll ? [...this.announcements.values()] : this.unsaved;
     this.unsaved = [];
     const announced = due.map((announcement): DocumentChange<'listeners'> | DocumentChange<'watchers'> => {
@@ -48,12 +50,12 @@ export class Roster {
       });
       return { collection: 'listeners', key: [source.service, event, name], expiresMs, change };
     });
-    const budgets: DocumentChange<'budgets'> = {
-      collection: 'budgets',
-      key: [source.service, program],
+    const program: DocumentChange<'programs'> = {
+      collection: 'programs',
+      key: [source.service, source.program ?? ''],
       expiresMs,
-      change: () => ({ sla, seenMs }),
+      change: () => ({ sla, allowReplay, seenMs }),
     };
-    return renewsBudgets ? [...announced, budgets] : announced;
+    return renewsProgram ? [...announced, program] : announced;
   }
 }

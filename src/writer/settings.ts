@@ -4,8 +4,6 @@ import type { Source } from '../model/segment.ts';
 /** What the writer needs of the configuration. It crosses to the thread, so it is plain data. */
 export interface WriterSettings {
   source: Source;
-  /** The app's main file. Its latest run replaces the budgets that its earlier ones recorded. */
-  program: string;
   sla: Record<string, number>;
   slowMs: number;
   stormThreshold: number;
@@ -13,6 +11,7 @@ export interface WriterSettings {
   mute: MuteRules;
   /** The names and patterns of the events that have a declared schema. */
   declared: string[];
+  allowReplay: boolean;
   retentionDays: number;
   rollupRetentionDays: number;
   maxStoreMb: number;

@@ -53,7 +53,7 @@ export class ShapeBook {
     }
   }
 
-  payload(part: HeldPart, span: SpanRecord, text: string, isArguments: boolean): void {
+  payload(part: HeldPart, span: SpanRecord, text: string): void {
     let entry = this.learning.get(span.label);
     if (entry === undefined) {
       const { name } = span.label;
@@ -68,7 +68,7 @@ export class ShapeBook {
         atMs: part.startedAt + span.offsetMs,
         correlationId: part.correlationId,
         payload: JSON.parse(text),
-        isArguments,
+        isArguments: span.arguments === 'several',
       });
   }
 

@@ -1,13 +1,14 @@
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import type { Batch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
-import type { Warn, WriterLink } from './link.ts';
+import { halt, OUT_OF_TIME, PHASE, publish, RUNNING, waitFor } from './halt.ts';
+import type { AppSide, Warn, WriterLink } from './link.ts';
 import * as protocol from './protocol.ts';
 import type { WriterSettings } from './settings.ts';
-import { findThreadFile } from './thread-file.ts';
+import { startThread } from './start-thread.ts';
 
-const { BACKLOG, DONE, GONE, IN_CALL, PHASE } = protocol;
+const { BACKLOG, DONE, GONE } = protocol;
 const FLUSH_TIMEOUT_MS = 30_000;
 /** Before the deadline at exit: when the writer starts to count instead of store, and when it must stop. */
 const OUT_OF_TIME_MS = 500;
@@ -18,13 +19,15 @@ export class ThreadLink implements WriterLink {
   private readonly shared = new Int32Array(new SharedArrayBuffer(protocol.SLOTS * 4));
   private readonly path: string;
   private readonly warn: Warn;
+  private readonly replay: AppSide['replay'];
   private readonly waiting = new Map<number, () => void>();
   /** Undefined once the writer is gone. */
   private port: MessagePort | undefined;
   private requests = 0;
   private hasSent = false;
 
-  constructor(path: string, settings: WriterSettings, warn: Warn) {
+  constructor(path: string, settings: WriterSettings, { warn, replay }: AppSide) {
+    this.replay = replay;
     this.path = path;
     this.warn = warn;
     try {
@@ -59,16 +62,15 @@ export class ThreadLink implements WriterLink {
     if (!isDone && now() < deadline - HALT_MS) {
       const id = ++this.requests;
       const isAnswered = (done: number): boolean => done >= id;
-      this.setPhase(protocol.RUNNING);
+      publish(shared, PHASE, RUNNING);
       port.postMessage({ type: 'flush', id } satisfies protocol.Request);
-      isDone = this.waitFor(DONE, isAnswered, deadline - OUT_OF_TIME_MS);
+      isDone = waitFor(shared, DONE, isAnswered, deadline - OUT_OF_TIME_MS);
       if (!isDone) {
-        this.setPhase(protocol.OUT_OF_TIME);
-        this.waitFor(DONE, isAnswered, deadline - HALT_MS);
+        publish(shared, PHASE, OUT_OF_TIME);
+        waitFor(shared, DONE, isAnswered, deadline - HALT_MS);
       }
     }
-    this.setPhase(protocol.HALTED);
-    this.waitFor(IN_CALL, (inCall) => inCall === 0, deadline);
+    halt(shared, deadline);
     this.readReplies();
     if (!isDone)
       this.warn(
@@ -78,18 +80,11 @@ export class ThreadLink implements WriterLink {
   }
 
   private start(settings: WriterSettings): MessagePort {
-    const file = findThreadFile();
     const { port1: port, port2 } = new MessageChannel();
-    const worker = new Worker(file, {
-      name: 'event-lens',
-      workerData: { path: this.path, settings, port: port2, shared: this.shared } satisfies protocol.ThreadData,
+    const data: protocol.ThreadData = { path: this.path, settings, port: port2, shared: this.shared };
+    const worker = startThread('event-lens-writer.cjs', {
+      workerData: data,
       transferList: [port2],
-      // No preload of the app's runs in the thread, from flags or NODE_OPTIONS.
-      execArgv: [],
-      env: {},
-      // Otherwise Node pipes them into the app's own streams, and adds listeners to those.
-      stdout: true,
-      stderr: true,
       // The writer needs far less; with a low ceiling V8 collects sooner instead of growing.
       resourceLimits: { maxYoungGenerationSizeMb: 24, maxOldGenerationSizeMb: 512 },
     });
@@ -124,6 +119,8 @@ export class ThreadLink implements WriterLink {
   private handle(reply: protocol.Reply): void {
     if (reply.type === 'done') this.waiting.get(reply.id)?.();
     else if (reply.type === 'warning') this.warn(reply.message);
+    else if (reply.type === 'replay')
+      this.port?.postMessage({ type: 'answer', answer: this.replay(reply.question) } satisfies protocol.Request);
     else this.fail(reply.message);
   }
 
@@ -133,7 +130,8 @@ export class ThreadLink implements WriterLink {
       next;
       next = this.port && receiveMessageOnPort(this.port)
     ) {
-      this.handle(next.message);
+      // A process that is ending begins no replay.
+      if (next.message.type !== 'replay') this.handle(next.message);
     }
   }
 
@@ -148,20 +146,5 @@ export class ThreadLink implements WriterLink {
     this.readReplies();
     this.port = undefined;
     for (const finish of this.waiting.values()) finish();
-  }
-
-  private setPhase(phase: number): void {
-    Atomics.store(this.shared, PHASE, phase);
-    Atomics.notify(this.shared, PHASE);
-  }
-
-  private waitFor(slot: number, isReached: (value: number) => boolean, deadline: number): boolean {
-    for (;;) {
-      const value = Atomics.load(this.shared, slot);
-      if (isReached(value)) return true;
-      const remainingMs = deadline - now();
-      if (remainingMs <= 0) return false;
-      Atomics.wait(this.shared, slot, value, remainingMs);
-    }
   }
 }

@@ -1,17 +1,8 @@
 import { workerData } from 'node:worker_threads';
+import type { ReplayAnswer } from '../model/replay.ts';
 import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
-import {
-  BACKLOG,
-  DONE,
-  GONE,
-  HALTED,
-  IN_CALL,
-  OUT_OF_TIME,
-  PHASE,
-  type Reply,
-  type Request,
-  type ThreadData,
-} from './protocol.ts';
+import { guarded, OUT_OF_TIME, PHASE, publish } from './halt.ts';
+import { BACKLOG, DONE, GONE, type Reply, type Request, type ThreadData } from './protocol.ts';
 import { Writer } from './writer.ts';
 
 // The entry point of the writer's thread.
@@ -22,27 +13,20 @@ const BUSY_TIMEOUT_MS = 50;
 const { path, settings, port, shared } = workerData as ThreadData;
 const reply = (message: Reply): void => port.postMessage(message);
 
-function publish(slot: number, value: number): void {
-  Atomics.store(shared, slot, value);
-  Atomics.notify(shared, slot);
-}
+/** The writer asks one question at a time. */
+let onAnswer: ((answer: ReplayAnswer) => void) | undefined;
 
 const writer = new Writer(settings, {
   openStore: () => new SqliteStore(path, { create: true, busyTimeoutMs: BUSY_TIMEOUT_MS }),
-  guard(call) {
-    for (publish(IN_CALL, 1); Atomics.load(shared, PHASE) === HALTED; publish(IN_CALL, 1)) {
-      publish(IN_CALL, 0);
-      Atomics.wait(shared, PHASE, HALTED);
-    }
-    try {
-      return call();
-    } finally {
-      publish(IN_CALL, 0);
-    }
-  },
+  guard: (call) => guarded(shared, call),
   isOutOfTime: () => Atomics.load(shared, PHASE) === OUT_OF_TIME,
   released: (bytes) => void Atomics.sub(shared, BACKLOG, bytes),
   warn: (message) => reply({ type: 'warning', message }),
+  replay: (question) =>
+    new Promise((resolve) => {
+      onAnswer = resolve;
+      reply({ type: 'replay', question });
+    }),
   failed(message) {
     reply({ type: 'failed', message });
     port.close();
@@ -51,9 +35,10 @@ const writer = new Writer(settings, {
 
 port.on('message', async (request: Request) => {
   if (request.type === 'batch') return writer.accept(request.batch);
+  if (request.type === 'answer') return onAnswer?.(request.answer);
   await writer[request.type]();
   reply({ type: 'done', id: request.id });
-  publish(DONE, request.id);
+  publish(shared, DONE, request.id);
   if (request.type === 'close') port.close();
 });
-process.on('exit', () => publish(DONE, GONE));
+process.on('exit', () => publish(shared, DONE, GONE));

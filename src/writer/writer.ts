@@ -2,9 +2,11 @@ import { type Batch, releaseBatch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, toEpochMs } from '../model/clock.ts';
 import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
 import { messageOf } from '../model/lens-error.ts';
+import type { ReplayAnswer, ReplayQuestion } from '../model/replay.ts';
 import { newSpanCount } from '../model/segment.ts';
 import { COUNTERS, emptyCounters, type Store, StoreBusyError, type StoreWrite } from '../store/store.ts';
 import { Pipeline } from './pipeline.ts';
+import { ReplayDesk, type UseStore } from './replay-desk.ts';
 import type { WriterSettings } from './settings.ts';
 
 /** The thread that a writer runs on, as the writer sees it. */
@@ -17,6 +19,8 @@ export interface WriterHost {
   /** Batches of that weight are off the app's hands. */
   released(bytes: number): void;
   warn(message: string): void;
+  /** Puts a question to the app's thread. */
+  replay(question: ReplayQuestion): Promise<ReplayAnswer>;
   /** The store cannot be opened, so nothing will ever be stored. */
   failed(message: string): void;
 }
@@ -26,6 +30,7 @@ const COMMIT_BYTES = 512 * 1024;
 const RETRY_MS = 25;
 /** How long pruning may go on before the next commit has its turn. */
 const PRUNE_MS = 250;
+const REPLAY_POLL_MS = 150;
 const MB = 1024 * 1024;
 
 /** Takes batches, commits them in groups, and keeps the store within its limits. None of its methods throws. */
@@ -75,8 +80,20 @@ export class Writer {
     try {
       this.store = await this.whenFree(() => this.host.openStore());
       this.commitIn(COMMIT_EVERY_MS);
+      if (this.settings.allowReplay) void this.serveReplays(this.store);
     } catch (error) {
       this.host.failed(messageOf(error));
+    }
+  }
+
+  /** Outside the line of jobs, since it waits for the app's thread, which may be waiting for a flush. */
+  private async serveReplays(store: Store): Promise<void> {
+    const use: UseStore = (call) => this.whenFree(() => call(store));
+    const desk = new ReplayDesk(this.settings.source, use, this.host.replay);
+    while (this.store) {
+      // Whoever asked hears that nobody answered.
+      await desk.poll(toEpochMs(now())).catch(() => {});
+      await new Promise((resolve) => setTimeout(resolve, REPLAY_POLL_MS).unref());
     }
   }
 

@@ -114,19 +114,19 @@ describe.each([
   it('changes a document from its stored value, tells what changed, and lets one expire', async () => {
     const store = open();
     const add = (name, fields) => ({
-      collection: 'budgets',
+      collection: 'programs',
       key: ['', name],
       change: (stored) => ({ ms: (stored?.ms ?? 0) + 1 }),
       ...fields,
     });
     await write(store, { documents: [add('a'), add('b', { expiresMs: 5 })] });
-    const { revision } = (await store.documents('budgets')).at(-1);
+    const { revision } = (await store.documents('programs')).at(-1);
     await write(store, { documents: [add('a')] });
-    expect(await store.documents('budgets', revision)).toMatchObject([{ key: ['', 'a'], value: { ms: 2 } }]);
+    expect(await store.documents('programs', revision)).toMatchObject([{ key: ['', 'a'], value: { ms: 2 } }]);
     await prune(store, { nowMs: 6 });
     await store.clear();
-    expect(await store.documents('budgets', revision + 1)).toMatchObject([{ key: ['', 'a'], value: undefined }]);
-    expect([(await store.documents('budgets')).length, await store.documents('shapes')]).toEqual([1, []]);
+    expect(await store.documents('programs', revision + 1)).toMatchObject([{ key: ['', 'a'], value: undefined }]);
+    expect([(await store.documents('programs')).length, await store.documents('shapes')]).toEqual([1, []]);
   });
 
   it('puts each rollup in exactly one of two periods that meet', async () => {

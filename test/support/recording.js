@@ -16,7 +16,7 @@ export function recording(options = {}, store = new MemoryStore()) {
     environment: {},
     folder: process.cwd(),
   });
-  const { lens } = wire(config, (settings, warn) => inlineLink(store, settings, warn));
+  const { lens } = wire(config, (settings, app) => inlineLink(store, settings, app));
   onTestFinished(lens.close);
 
   /** Oldest first. */

@@ -3,11 +3,12 @@ import type { Config } from '../../config/load.ts';
 import { ANOMALY_TYPES } from '../../model/anomaly.ts';
 import { parseDuration } from '../../model/duration.ts';
 import { LensError } from '../../model/lens-error.ts';
+import { oneOf } from '../../reports/choices.ts';
 import { type FailureType, gate, type Verdict } from '../../reports/gate.ts';
 import { MemoryStore } from '../../store/memory.ts';
 import { type Store, StoreMissingError } from '../../store/store.ts';
 import { configOf, openStore } from '../command.ts';
-import { addReleases, addScope, oneOf, releasesOf, scopeOf } from '../flags.ts';
+import { addReleases, addScope, flag, releasesOf, scopeOf } from '../flags.ts';
 import { renderGithub, renderJunit, renderVerdict, warningsOf } from '../render/verdict.ts';
 import { print, printJson, say, screen } from '../terminal.ts';
 
@@ -32,7 +33,7 @@ export function assertPerformance(program: Command): void {
       budget,
     )
     .option('--percentile <p>', 'judge this percentile instead of the slowest run', percentile)
-    .option('--fail-on <types>', 'also fail on these anomaly types, or on "error"; comma-separated', failureTypes)
+    .option('--fail-on <types>', 'also fail on these anomaly types, or on "error"; comma-separated', flag(failureTypes))
     .addOption(
       new Option('--format <format>', 'how to report').choices(['text', 'json', 'junit', 'github']).default('text'),
     )

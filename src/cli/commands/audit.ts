@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { DAY_MS, formatDuration } from '../../model/duration.ts';
-import { plural } from '../../model/figures.ts';
+import { formatTime, plural } from '../../model/figures.ts';
 import { type Audit, audit as auditReport } from '../../reports/audit.ts';
 import { show, withStore } from '../command.ts';
 import { addScope, rowLimitFlag, scopeOf } from '../flags.ts';
 import { type Column, countColumn, listenerColumns, renderTable } from '../render/table.ts';
-import { formatTime, paragraph, sections, titled } from '../render/text.ts';
+import { paragraph, sections, titled } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
 
 export function audit(program: Command): void {

@@ -8,26 +8,12 @@ import {
   type RunFigures,
   type SideFigures,
 } from '../../reports/compare.ts';
+import { changeOf, MEASURES, type Measure } from '../../reports/comparison-text.ts';
 import { show, withStore } from '../command.ts';
 import { addReleases, addScope, releasesOf, rowLimitFlag, scopeOf } from '../flags.ts';
 import { type Column, listenerColumns, renderTable } from '../render/table.ts';
 import { sections } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
-
-type Measure = [title: string, of: (side: SideFigures) => number | undefined, format: (value: number) => string];
-
-const MEASURES: Measure[] = [
-  ['Dispatches', (side) => side.dispatches, formatCount],
-  [
-    'Dispatches per minute',
-    (side) => side.dispatchesPerMinute,
-    (value) => `${value >= 100 ? formatCount(Math.round(value)) : Number(value.toPrecision(2))}`,
-  ],
-  ['Listener runs', (side) => side.runs?.count ?? 0, formatCount],
-  ['Error rate', (side) => side.runs?.errorRate, formatShare],
-  ['Latency, p50', (side) => side.runs?.p50Ms, formatDuration],
-  ['Latency, p95', (side) => side.runs?.p95Ms, formatDuration],
-];
 
 export function compare(program: Command): void {
   addReleases(
@@ -74,10 +60,4 @@ function render({ before, after, listeners }: Comparison, limit: number, screen:
     pair('RUNS', (figures) => formatCount(figures.count), 1),
   ];
   return sections(renderTable(MEASURES, overall, screen), renderTable(listeners, each, screen, limit));
-}
-
-function changeOf(ratio: number): string {
-  if (!Number.isFinite(ratio)) return '';
-  const percent = Math.round((ratio - 1) * 100);
-  return ratio >= 2 ? `×${ratio.toFixed(1)}` : `${percent > 0 ? '+' : ''}${percent}%`;
 }

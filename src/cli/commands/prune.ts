@@ -2,15 +2,16 @@ import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { DAY_MS } from '../../model/duration.ts';
 import { plural } from '../../model/figures.ts';
+import { amount } from '../../reports/choices.ts';
 import type { Store, StoreSize } from '../../store/store.ts';
 import { show, withStore } from '../command.ts';
-import { amount, jsonFlag } from '../flags.ts';
+import { flag, jsonFlag } from '../flags.ts';
 
 export function prune(program: Command): void {
   program
     .command('prune')
     .description('remove old traces; their counts and latencies stay')
-    .option('--days <n>', 'keep this many days (default: retentionDays)', amount)
+    .option('--days <n>', 'keep this many days (default: retentionDays)', flag(amount))
     .option('--dry-run', 'say what would be removed, and remove nothing')
     .addOption(jsonFlag())
     .action((flags: { days?: number; dryRun?: true }, command: Command) =>

@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
 import { describeDrift } from '../../detectors/schema-drift.ts';
-import { plural } from '../../model/figures.ts';
+import { formatTime, plural } from '../../model/figures.ts';
 import { quote } from '../../model/lens-error.ts';
 import { nearest } from '../../model/nearest.ts';
 import { changeSchemas, type EventSchema, readSchemas } from '../../reports/schemas.ts';
 import { CommandFailed, show, withStore } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
 import { renderTable } from '../render/table.ts';
-import { formatTime, paragraph, sections } from '../render/text.ts';
+import { paragraph, sections } from '../render/text.ts';
 import { type Screen, say } from '../terminal.ts';
 
 interface Flags {

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { formatDuration } from '../../model/duration.ts';
+import { formatShare, plural } from '../../model/figures.ts';
 import { type RunStats, type Stats, stats as statsReport } from '../../reports/stats.ts';
 import { sayIfEmpty, show, withStore } from '../command.ts';
 import { addScope, rowLimitFlag, scopeOf } from '../flags.ts';
@@ -23,7 +24,8 @@ export function stats(program: Command): void {
     );
 }
 
-function render({ events, listeners, steps, requests, jobs, effects }: Stats, limit: number, screen: Screen): string[] {
+function render(report: Stats, limit: number, screen: Screen): string[] {
+  const { events, listeners, steps, requests, jobs, effects, errorTypes, users, cache } = report;
   const time = (title: string, key: keyof RunStats & `${string}Ms`, dropRank?: number): Column<RunStats> => {
     return { title, text: (row) => formatDuration(row[key]), align: 'right', dropRank };
   };
@@ -50,5 +52,25 @@ function render({ events, listeners, steps, requests, jobs, effects }: Stats, li
       screen,
       limit,
     ),
+    renderTable(
+      errorTypes,
+      [
+        { title: 'ERROR', text: (row) => row.name, shrinks: true, color: () => 'red' },
+        countColumn('COUNT', (row) => row.count),
+        { title: 'THROWN BY', text: (row) => row.thrownBy.join(', '), shrinks: true },
+      ],
+      screen,
+      limit,
+    ),
+    renderTable(
+      users,
+      [
+        { title: 'USER', text: (row) => row.user, shrinks: true },
+        countColumn(report.usersSlack > 0 ? 'TRACES, AT LEAST' : 'TRACES', (row) => row.count),
+      ],
+      screen,
+      limit,
+    ),
+    cache ? [`Cache: ${formatShare(cache.hitRate)} of ${plural(cache.hits + cache.misses, 'read')} were hits.`] : [],
   );
 }

@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
 import type { Config } from '../../config/load.ts';
-import { formatCount, plural } from '../../model/figures.ts';
+import { formatBytes, formatCount, formatTime, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { type Status, status as statusReport } from '../../reports/status.ts';
 import { show, withStore } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
-import { formatBytes, formatTime } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
 
 const REASONS: Record<keyof Status['droppedBy'], string> = {

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import type { Config } from '../../config/load.ts';
 import { isTrendAnomaly } from '../../model/anomaly.ts';
 import { LensError } from '../../model/lens-error.ts';
-import { followTraces } from '../../reports/search.ts';
+import { followTraces } from '../../reports/feed.ts';
 import { type Store, StoreMissingError } from '../../store/store.ts';
 import { configOf, openStore } from '../command.ts';
 import { addFilters, filterOf } from '../flags.ts';
@@ -21,7 +21,7 @@ export function tail(program: Command): void {
       if (isTrendAnomaly(filter.anomaly))
         throw new LensError(`${filter.anomaly} shows over hours, not as traces come. Use "traces" or "health".`);
       let store = openIfThere(config);
-      let cursor = store && filter.sinceMs === undefined ? (await store.changedTraces(undefined)).cursor : 0;
+      let cursor = store && filter.sinceMs === undefined ? (await store.changedTraces(undefined)).head : 0;
       say(`${store ? 'Watching' : 'Waiting for an app to create'} ${config.store}. Ctrl-C stops.`);
       // The store may be deleted and made anew while this runs.
       for (; ; store = openIfThere(config), cursor = 0) {

@@ -1,14 +1,15 @@
 import type { Command } from 'commander';
+import { wholeNumber } from '../../reports/choices.ts';
 import { listTraces } from '../../reports/search.ts';
 import { withTrends } from '../../reports/trends.ts';
 import { show, withStore } from '../command.ts';
-import { addFilters, filterOf, jsonFlag, wholeNumber } from '../flags.ts';
+import { addFilters, filterOf, flag, jsonFlag } from '../flags.ts';
 import { renderTraceList } from '../render/trace-list.ts';
 import { say } from '../terminal.ts';
 
 export function traces(program: Command): void {
   addFilters(program.command('traces').description('list traces, newest first'))
-    .option('--limit <n>', 'how many to list', wholeNumber, 20)
+    .option('--limit <n>', 'how many to list', flag(wholeNumber), 20)
     .addOption(jsonFlag())
     .action((flags: { limit: number; json?: true }, command: Command) =>
       withStore(command, async (store, config) => {

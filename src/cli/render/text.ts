@@ -73,14 +73,3 @@ export function titled(title: string, lines: string[], { colors }: Screen): stri
 export function sections(...blocks: string[][]): string[] {
   return blocks.filter((block) => block.length > 0).flatMap((block, index) => (index > 0 ? ['', ...block] : block));
 }
-
-export function formatBytes(bytes: number): string {
-  const power = Math.min(3, Math.floor(Math.log(Math.max(1, bytes)) / Math.log(1024)));
-  return `${Number((bytes / 1024 ** power).toFixed(1))} ${['B', 'KB', 'MB', 'GB'][power]}`;
-}
-
-/** An ISO time in the local zone: `2026-03-01 14:00:05`. */
-export function formatTime(iso: string): string {
-  const time = new Date(iso);
-  return new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace('T', ' ');
-}

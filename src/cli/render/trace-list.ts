@@ -1,10 +1,10 @@
 import { formatDuration } from '../../model/duration.ts';
-import { formatCount } from '../../model/figures.ts';
+import { formatCount, formatTime } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import type { TraceSummary } from '../../reports/trace.ts';
 import type { Screen } from '../terminal.ts';
 import { type Color, renderTable } from './table.ts';
-import { formatTime, pad, truncate, widthOf } from './text.ts';
+import { pad, truncate, widthOf } from './text.ts';
 
 /** Twelve digits of a trace id are its time; six more tell it from others of that millisecond. */
 const SHORT_ID = 18;

@@ -1,15 +1,15 @@
 import { formatDuration } from '../../model/duration.ts';
-import { formatCount, plural } from '../../model/figures.ts';
+import { formatCount, formatTime, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
-import { isEffect, type Span } from '../../model/span.ts';
+import { isEffect } from '../../model/span.ts';
 import { type OutlineRow, outline } from '../../reports/outline.ts';
+import { effectTitle, type Note, type NoteOptions, notesOf, outcomeOf, timesOf } from '../../reports/span-notes.ts';
 import { summarise, type Trace } from '../../reports/trace.ts';
-import { buildTree, descendants, type SpanNode } from '../../reports/tree.ts';
+import { buildTree } from '../../reports/tree.ts';
 import type { Screen } from '../terminal.ts';
 import { Axis, BLOCKING, UNFINISHED, WAITING } from './bars.ts';
-import { effectTitle, errorNotes, type Note, type NoteOptions, outcomeOf, spanNotes } from './span-notes.ts';
 import type { Color } from './table.ts';
-import { formatTime, pad, truncate, truncateEnd, widthOf, wrap } from './text.ts';
+import { pad, truncate, truncateEnd, widthOf, wrap } from './text.ts';
 
 export interface WaterfallOptions extends NoteOptions {
   all?: boolean | undefined;
@@ -245,29 +245,4 @@ function renderTitle({ row, guide, name, color, badges: all }: Title, width: num
     painted +
     ' '.repeat(Math.max(0, room - widthOf(shown + badgeText({ badges }))))
   );
-}
-
-/** A fold shows sums. */
-function timesOf(spans: readonly Span[]): [time: string, blocking: string] {
-  if (spans.every(({ status }) => status === 'skipped')) return ['skipped', ''];
-  const sum = (of: (span: Span) => number): string =>
-    formatDuration(spans.reduce((total, span) => total + of(span), 0));
-  return [
-    spans.some(({ durationMs }) => durationMs === null) ? '…' : sum((span) => span.durationMs ?? 0),
-    sum((span) => span.blockingMs),
-  ];
-}
-
-function notesOf({ nodes, fold }: OutlineRow, options: NoteOptions, width: number): Note[] {
-  const failed =
-    fold === 'deep' ? descendants(nodes).find(isSourceOfError) : fold ? undefined : nodes.find(isSourceOfError);
-  const error = failed?.span.error ? errorNotes(failed.span.error, options) : [];
-  return fold ? error : [...error, ...spanNotes(nodes[0].span, options, width)];
-}
-
-/** An error is spelled out where it was thrown, not on each span that it passed through. */
-function isSourceOfError({ span, children }: SpanNode): boolean {
-  // An error can pass a dispatch without failing it, as one from `emitAsync` does.
-  const below = children.flatMap((child) => [child, ...(child.span.kind === 'dispatch' ? child.children : [])]);
-  return span.error !== undefined && !below.some((child) => child.span.error === span.error);
 }

@@ -3,9 +3,11 @@ import type { Collection, StoredDocument } from '../../model/documents.ts';
 import type { Rollup } from '../../model/rollup.ts';
 import type { Segment } from '../../model/segment.ts';
 import {
+  type Changes,
   COUNTERS,
   type Counters,
   emptyCounters,
+  type Position,
   type Pruned,
   type Retention,
   type Store,
@@ -13,6 +15,7 @@ import {
   type StoreSummary,
   type StoreWrite,
   type TraceHints,
+  type TracePage,
 } from '../store.ts';
 import { Connection } from './connection.ts';
 import { changeDocuments, clearDocuments, readDocuments } from './documents.ts';
@@ -20,6 +23,7 @@ import { MIGRATIONS } from './migrations.ts';
 import { explain, formatOf, type OpenOptions, openDatabase } from './open.ts';
 import { Pruner } from './pruner.ts';
 import { addRollups, readRollups } from './rollups.ts';
+import * as search from './search.ts';
 import * as segments from './segments.ts';
 
 interface OpenFile {
@@ -76,25 +80,21 @@ export class SqliteStore implements Store {
     });
   }
 
-  async *findTraces(hints: TraceHints): AsyncIterable<string> {
-    try {
-      yield* segments.searchSegments(this.file.connection, hints);
-    } catch (error) {
-      throw explain(error, this.path);
-    }
+  findTraces(hints: TraceHints, after?: Position): Promise<TracePage> {
+    return this.use((connection) => search.searchSegments(connection, hints, after));
   }
 
   tracesWithCorrelationId(correlationId: string, limit: number): Promise<string[]> {
-    return this.use((connection) => segments.tracesWithCorrelationId(connection, correlationId, limit));
+    return this.use((connection) => search.tracesWithCorrelationId(connection, correlationId, limit));
   }
 
   idsWithPrefix(prefix: string, limit: number): Promise<string[]> {
-    return this.use((connection) => segments.idsWithPrefix(connection, prefix, limit));
+    return this.use((connection) => search.idsWithPrefix(connection, prefix, limit));
   }
 
-  async changedTraces(cursor: number | undefined): Promise<{ traceIds: string[]; cursor: number }> {
+  async changedTraces(cursor: number | undefined): Promise<Changes> {
     const from = this.followPath() && cursor !== undefined ? 0 : cursor;
-    return this.use((connection) => segments.changedTraces(connection, from));
+    return this.use((connection) => search.changedTraces(connection, from));
   }
 
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {

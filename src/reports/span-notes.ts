@@ -1,14 +1,18 @@
-import { formatDuration } from '../../model/duration.ts';
-import { plural } from '../../model/figures.ts';
-import { isJsonObject, type Json } from '../../model/json.ts';
-import { isLibraryFile, isNodeFile, isOwnFile, parseFrame, shortPath } from '../../model/place.ts';
-import type { Change, Span, SpanError } from '../../model/span.ts';
-import type { Color } from './table.ts';
+import { formatDuration } from '../model/duration.ts';
+import { plural } from '../model/figures.ts';
+import type { Json } from '../model/json.ts';
+import { isLibraryFile, isNodeFile, isOwnFile, parseFrame, shortPath } from '../model/place.ts';
+import type { Change, Span, SpanError } from '../model/span.ts';
+import type { OutlineRow } from './outline.ts';
+import { descendants, type SpanNode } from './tree.ts';
+import { oneLine, spread } from './value-text.ts';
+
+// What a waterfall says about a span, in the terminal and on a page.
 
 /** A line of plain text under a span. */
 export interface Note {
   text: string;
-  color?: Color;
+  color?: 'red' | 'yellow' | 'dim';
 }
 
 export interface NoteOptions {
@@ -22,7 +26,7 @@ const MAX_CHANGES = 12;
 const MAX_MESSAGE_LINES = 6;
 
 /** All that there is to say about a span besides its error. `width` is what a payload may take before it is spread out. */
-export function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
+function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
   const dim = (text: string): Note => ({ text, color: 'dim' });
   const {
     callSite,
@@ -44,7 +48,8 @@ export function spanNotes(span: Span, options: NoteOptions, width: number): Note
   const notes: (Note | false)[] = [
     ...span.anomalies.map(({ type, message }): Note => ({ text: `▲ ${type}: ${message}`, color: 'yellow' })),
     span.dropped !== undefined && { text: `${plural(span.dropped, 'span')} of this trace not kept`, color: 'yellow' },
-    span.link !== undefined && dim(`set off by trace ${span.link.traceId}`),
+    span.link !== undefined &&
+      dim(`${span.attributes?.replay ? 'a replay from' : 'set off by'} trace ${span.link.traceId}`),
     span.kind === 'dispatch' && callSite !== undefined && dim(`emitted at ${callSite}`),
     transaction !== undefined &&
       dim(`transaction ${transaction}, with ${plural(Number(transactionQueries), 'query', 'queries')}`),
@@ -61,6 +66,18 @@ export function spanNotes(span: Span, options: NoteOptions, width: number): Note
     ...(options.payloads && span.payload !== undefined ? spread(span.payload, width).map((text) => ({ text })) : []),
   ];
   return notes.filter((note) => note !== false);
+}
+
+function errorNotes(error: SpanError, options: NoteOptions, lead = ''): Note[] {
+  const [first, ...more] = error.message.split(/\r?\n/).filter((line) => line.trim() !== '');
+  const lines = options.stacks ? more : more.slice(0, MAX_MESSAGE_LINES - 1);
+  const heading = `${lead}${error.name}${first ? `: ${first}` : ''}`;
+  return [
+    ...[heading, ...lines, ...(lines.length < more.length ? ['…'] : [])].map((text): Note => ({ text, color: 'red' })),
+    ...framesOf(error, options).map((frame): Note => ({ text: `  ${frame}`, color: 'dim' })),
+    ...(error.cause ? errorNotes(error.cause, options, 'caused by ') : []),
+    ...(error.errors ?? []).flatMap((member) => errorNotes(member, options, 'among them ')),
+  ];
 }
 
 /** A statement or a request speaks for itself; any other effect needs its kind. */
@@ -84,20 +101,8 @@ export function outcomeOf({ attributes = {}, effects }: Span): string {
   return words.filter(Boolean).join(', ');
 }
 
-export function errorNotes(error: SpanError, options: NoteOptions, lead = ''): Note[] {
-  const [first, ...more] = error.message.split(/\r?\n/).filter((line) => line.trim() !== '');
-  const lines = options.stacks ? more : more.slice(0, MAX_MESSAGE_LINES - 1);
-  const heading = `${lead}${error.name}${first ? `: ${first}` : ''}`;
-  return [
-    ...[heading, ...lines, ...(lines.length < more.length ? ['…'] : [])].map((text): Note => ({ text, color: 'red' })),
-    ...framesOf(error, options).map((frame): Note => ({ text: `  ${frame}`, color: 'dim' })),
-    ...(error.cause ? errorNotes(error.cause, options, 'caused by ') : []),
-    ...(error.errors ?? []).flatMap((member) => errorNotes(member, options, 'among them ')),
-  ];
-}
-
 /** The first frame in the app's own code, or with `stacks` every frame but the lens's. */
-function framesOf({ stack = '' }: SpanError, { stacks, root }: NoteOptions): string[] {
+export function framesOf({ stack = '' }: SpanError, { stacks, root }: NoteOptions): string[] {
   const frames = stack.split('\n').flatMap((line) => {
     const place = parseFrame(line);
     return place && !isOwnFile(place.file)
@@ -109,38 +114,32 @@ function framesOf({ stack = '' }: SpanError, { stacks, root }: NoteOptions): str
   return (stacks ? frames : first ? [first] : []).map(({ text }) => text);
 }
 
-function changeText({ path, before, after }: Change): string {
+export function changeText({ path, before, after }: Change): string {
   const side = (value: Json | undefined): string => (value === undefined ? '(none)' : oneLine(value));
   return `${path && `${path}: `}${side(before)} → ${side(after)}`;
 }
 
-/** A snapshot as JavaScript would write it, with class names in front. */
-function partsOf(value: Json): { open: string; items: [prefix: string, value: Json][]; close: string } | undefined {
-  if (Array.isArray(value)) return { open: '[', items: value.map((item) => ['', item]), close: ']' };
-  if (!isJsonObject(value)) return undefined;
-  const { $type, ...fields } = value;
-  const items = Object.entries(fields).map(([key, field]): [string, Json] => [
-    `${/^[\w$]+$/.test(key) ? key : JSON.stringify(key)}: `,
-    field,
-  ]);
-  if ($type && items.length === 1 && 'value' in fields)
-    return { open: `${$type}(`, items: [['', fields.value as Json]], close: ')' };
-  return { open: $type ? `${$type} {` : '{', items, close: '}' };
+export function notesOf({ nodes, fold }: OutlineRow, options: NoteOptions, width: number): Note[] {
+  const failed =
+    fold === 'deep' ? descendants(nodes).find(isSourceOfError) : fold ? undefined : nodes.find(isSourceOfError);
+  const error = failed?.span.error ? errorNotes(failed.span.error, options) : [];
+  return fold ? error : [...error, ...spanNotes(nodes[0].span, options, width)];
 }
 
-function oneLine(value: Json): string {
-  const parts = partsOf(value);
-  if (!parts) return JSON.stringify(value);
-  const space = parts.close === '}' && parts.items.length > 0 ? ' ' : '';
-  return (
-    parts.open + space + parts.items.map(([prefix, item]) => prefix + oneLine(item)).join(', ') + space + parts.close
-  );
+/** An error is spelled out where it was thrown, not on each span that it passed through. */
+function isSourceOfError({ span, children }: SpanNode): boolean {
+  // An error can pass a dispatch without failing it, as one from `emitAsync` does.
+  const below = children.flatMap((child) => [child, ...(child.span.kind === 'dispatch' ? child.children : [])]);
+  return span.error !== undefined && !below.some((child) => child.span.error === span.error);
 }
 
-function spread(value: Json, width: number, prefix = '', suffix = ''): string[] {
-  const line = prefix + oneLine(value) + suffix;
-  const parts = partsOf(value);
-  if (!parts || line.length <= width) return [line];
-  const inner = parts.items.flatMap(([key, item]) => spread(item, width - 2, key, ','));
-  return [prefix + parts.open, ...inner.map((text) => `  ${text}`), parts.close + suffix];
+/** A fold shows sums. */
+export function timesOf(spans: readonly Span[]): [time: string, blocking: string] {
+  if (spans.every(({ status }) => status === 'skipped')) return ['skipped', ''];
+  const sum = (of: (span: Span) => number): string =>
+    formatDuration(spans.reduce((total, span) => total + of(span), 0));
+  return [
+    spans.some(({ durationMs }) => durationMs === null) ? '…' : sum((span) => span.durationMs ?? 0),
+    sum((span) => span.blockingMs),
+  ];
 }

@@ -1,0 +1,48 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { clean, TOKEN_VARIABLE } from '../../config/environment.ts';
+import { siteSettings } from '../../dashboard/exchange.ts';
+import { StoreMissingError } from '../../store/store.ts';
+import { configOf, openStore } from '../command.ts';
+import { repeated } from '../flags.ts';
+import { print, say } from '../terminal.ts';
+
+interface Flags {
+  port?: number;
+  host: string;
+  token?: string;
+  allowHost?: string[];
+}
+
+export function serve(program: Command): void {
+  program
+    .command('serve')
+    .description('open the dashboard on the store')
+    .option('--port <n>', 'the port; 0 for any that is free (default: the first that is free from 4700 on)', port)
+    .option('--host <address>', 'the address to listen on; any but loopback needs a token', '127.0.0.1')
+    .option('--token <text>', `what a visitor must give; better set as ${TOKEN_VARIABLE}`)
+    .option('--allow-host <name>', 'a further name that the dashboard is reached by; may be repeated', repeated)
+    .action(async ({ port, host, token: given, allowHost: hosts = [] }: Flags, command: Command) => {
+      const config = configOf(command);
+      let lead = 'The dashboard for';
+      try {
+        await openStore(config).close();
+      } catch (error) {
+        if (!(error instanceof StoreMissingError)) throw error;
+        lead = 'Waiting for an app to create';
+      }
+      const [{ startServer }, { createSite }] = await Promise.all([
+        import('../../dashboard/server.ts'),
+        import('../../dashboard/site.tsx'),
+      ]);
+      const token = clean(given ?? process.env[TOKEN_VARIABLE]) || undefined;
+      const site = createSite(siteSettings(config, undefined), () => openStore(config));
+      print([await startServer(site, { host, port, token, hosts })]);
+      say(`${lead} ${config.store}. Ctrl-C stops.`);
+    });
+}
+
+function port(text: string): number {
+  if (!/^\d{1,5}$/.test(text) || Number(text) > 65_535)
+    throw new InvalidArgumentError('Expected a port from 0 to 65535.');
+  return Number(text);
+}

@@ -1,0 +1,52 @@
+import { parseDuration } from '../model/duration.ts';
+import { LensError } from '../model/lens-error.ts';
+import { nearest } from '../model/nearest.ts';
+
+// Readers of what people type to choose a report, in a flag or a URL. Each throws what it expected.
+
+export function oneOf<Choice extends string>(choices: readonly Choice[]): (text: string) => Choice {
+  return (text) => {
+    const choice = choices.find((one) => one === text);
+    if (choice !== undefined) return choice;
+    const meant = nearest(text, choices);
+    throw new LensError(`${meant ? `Did you mean ${meant}? ` : ''}Expected one of ${choices.join(', ')}.`);
+  };
+}
+
+export function wholeNumber(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new LensError('Expected a whole number above 0.');
+  return Number(text);
+}
+
+export function amount(text: string): number {
+  if (!/^(?:\d{1,9}(?:\.\d+)?|\.\d+)$/.test(text)) throw new LensError('Expected a number, 0 or more.');
+  return Number(text);
+}
+
+/** A bare number would mean milliseconds, which nobody who types `--period 24` intends. */
+function spanOfTime(text: string): number | undefined {
+  return /[a-z]$/i.test(text) ? parseDuration(text) : undefined;
+}
+
+export function period(text: string): number {
+  const ms = spanOfTime(['hour', 'day', 'week'].includes(text) ? `1${text[0]}` : text);
+  if (!ms) throw new LensError('Expected a length of time with its unit, such as 30m, 24h or 7d.');
+  return ms;
+}
+
+export function moment(text: string): number {
+  const agoMs = spanOfTime(text);
+  if (agoMs !== undefined) return Date.now() - agoMs;
+  const [, day, time = '00:00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d.*))?$/.exec(text) ?? [];
+  const ms = day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(`${day}T${time}`) : Number.NaN;
+  if (Number.isNaN(ms))
+    throw new LensError('Expected a time ago such as 15m or 2d, or a time such as 2026-03-01T14:00.');
+  return ms;
+}
+
+/** Splits `NAME=VALUE` at its first `=`. */
+export function tag(text: string, earlier: [string, string][] = []): [string, string][] {
+  const at = text.indexOf('=');
+  if (at < 1) throw new LensError('Expected NAME=VALUE.');
+  return [...earlier, [text.slice(0, at), text.slice(at + 1)]];
+}
