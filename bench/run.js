@@ -1,72 +1,12 @@
-import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
-import { fileURLToPath } from 'node:url';
-import { SPANS_PER_CASCADE } from './cascade.js';
 
-// Runs the contenders in turn, several times over, and holds the medians to the targets. See docs/performance.md.
+// Runs the parts that are named, or all of them. The method is in docs/performance.md.
 
-const ROUNDS = 5;
-const CASCADES = 200_000;
-const BURST = 1_000_000;
-const CONTENDERS = {
-  bare: 'bare emitter',
-  disabled: 'lens, enabled: false',
-  floor: 'floor',
-  opentelemetry: 'OpenTelemetry SDK',
-  lens: 'lens',
-};
-
-function measure(name, mode, cascades) {
-  const script = fileURLToPath(new URL('measure.js', import.meta.url));
-  const result = JSON.parse(
-    execFileSync(process.execPath, [script, name, mode, cascades], { stdio: ['ignore', 'pipe', 'inherit'] }),
-  );
-  const isWhole =
-    result.spans + result.dropped === result.ran * SPANS_PER_CASCADE && (mode === 'burst' || result.dropped === 0);
-  if (result.spans !== undefined && !isWhole) throw new Error(`${name} lost spans: ${JSON.stringify(result)}`);
-  return result;
-}
-
-const runs = Object.fromEntries(Object.keys(CONTENDERS).map((name) => [name, []]));
-for (let round = 0; round < ROUNDS; round++)
-  for (const name in runs) runs[name].push(measure(name, 'steady', CASCADES));
-const sorted = (name, figure) => runs[name].map((run) => run[figure]).sort((a, b) => a - b);
-const median = (name, figure) => sorted(name, figure)[Math.floor(ROUNDS / 2)];
-const withRange = (name, figure) => {
-  const values = sorted(name, figure);
-  return `${median(name, figure).toFixed(2).padStart(6)} (${values[0].toFixed(2)} to ${values.at(-1).toFixed(2)})`.padEnd(
-    28,
-  );
-};
-
+const PARTS = ['cost', 'scale'];
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
+if (!chosen.every((part) => PARTS.includes(part))) throw new Error(`The parts are ${PARTS.join(', ')}.`);
 console.log(`Node ${process.versions.node}, ${cpus().length} x ${cpus()[0]?.model}`);
-console.log(
-  `µs per cascade, median of ${ROUNDS} runs of ${CASCADES}\n\n${''.padEnd(22)}${'app thread'.padEnd(28)}whole process, CPU`,
-);
-for (const [name, title] of Object.entries(CONTENDERS))
-  console.log(title.padEnd(22) + withRange(name, 'threadUs') + withRange(name, 'cpuUs'));
-
-const burst = measure('lens', 'burst', BURST);
-const addedUs = (driver) =>
-  Number(execFileSync(process.execPath, [fileURLToPath(new URL('watcher.js', import.meta.url)), driver]));
-const floorUs = median('floor', 'threadUs') / SPANS_PER_CASCADE;
-const targets = [
-  ['app thread, against OpenTelemetry', median('lens', 'threadUs') / median('opentelemetry', 'threadUs'), 1 / 5],
-  ['whole process CPU, against OpenTelemetry', median('lens', 'cpuUs') / median('opentelemetry', 'cpuUs'), 1],
-  ['bytes on disk per span', median('lens', 'bytes') / median('lens', 'spans'), 120],
-  [`peak MB, ${BURST} cascades that never yield`, burst.peakMb, 256],
-  ...['better-sqlite3', 'pg'].map((driver) => [
-    `added to a call of ${driver}, in floors`,
-    addedUs(driver) / floorUs,
-    3,
-  ]),
-];
-console.log();
-for (const [title, value, limit] of targets) {
-  console.log(
-    `${value <= limit ? 'met   ' : 'MISSED'}  ${title.padEnd(46)}${value.toPrecision(3).padStart(6)}  (at most ${limit})`,
-  );
-  if (value > limit) process.exitCode = 1;
+for (const part of chosen) {
+  console.log();
+  await import(`./${part}.js`);
 }
-console.log(`\nOf that burst, ${burst.spans} spans were stored and ${burst.dropped} counted as dropped.`);
-console.log(`A floor is ${floorUs.toFixed(3)} µs, that of one span.`);

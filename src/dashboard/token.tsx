@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import { ASSETS } from './assets.ts';
 import { type Answer, type Asked, refusal, wantsJson } from './exchange.ts';
 import { Document, render } from './parts/layout.tsx';
 
@@ -10,7 +11,7 @@ export function compileTokenCheck(token: string): (asked: Asked) => Answer | und
   return (asked): Answer | undefined => {
     const { method, url, base, headers, body } = asked;
     const [, path = '', search] = /^([^?]*)(.*)$/s.exec(url) ?? [];
-    if (path.startsWith('/assets/')) return undefined;
+    if (ASSETS.has(path.slice(1))) return undefined;
     const query = new URLSearchParams(search);
     const typed = (method === 'POST' ? new URLSearchParams(body) : query).get('token');
     if (isSame(typed, token) && method === 'GET' && !headers.accept?.includes('text/html')) return undefined;

@@ -10,7 +10,7 @@ import type { Recorder } from './recorder.ts';
  */
 export class Dispatch {
   readonly span: LiveSpan;
-  /** The tap that opened it. */
+  /** Tells which tap opened it. */
   readonly owner: object;
   /** How many listeners have been called. */
   called = 0;

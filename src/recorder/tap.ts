@@ -39,6 +39,8 @@ export class Tap {
   /** Undefined where the bus's listeners are out of sight. */
   view: BusView | undefined;
   readonly busName: string | undefined;
+  /** Stands for the tap in its spans, which a timer can keep long after the bus should be gone. */
+  private readonly token = {};
   private readonly options: TapOptions;
 
   constructor(recorder: Recorder, names: Names, options: TapOptions, busName: string | undefined) {
@@ -67,7 +69,7 @@ export class Tap {
         options.payloads ? payload : NO_PAYLOAD,
         count > 1 ? ARGUMENTS : count < 1 ? NO_ARGUMENTS : 0,
       );
-      const dispatch = new Dispatch(this, recorder, this.names, entry, span);
+      const dispatch = new Dispatch(this.token, recorder, this.names, entry, span);
       try {
         if (details) recorder.note(span, details);
         if (options.schemas) this.check(span, entry.name, payload === NO_PAYLOAD ? undefined : payload);
@@ -85,7 +87,7 @@ export class Tap {
   current(): Dispatch | undefined {
     const context = this.recorder.context();
     const dispatch = context instanceof LiveSpan ? (context.dispatch as Dispatch | undefined) : undefined;
-    return dispatch?.owner === this ? dispatch : undefined;
+    return dispatch?.owner === this.token ? dispatch : undefined;
   }
 
   /**

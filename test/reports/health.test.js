@@ -69,7 +69,7 @@ it('health gives compliance, and a blast radius that follows cascades through lo
 });
 
 it('flow draws the graph as text, Mermaid and DOT, with names kept as text', async () => {
-  const graph = await flow(await cascade(), today());
+  const graph = await flow(await cascade(), today(), { sla: {}, slowMs: 100 });
   const draw = (format) => FLOW_FORMATS[format](graph, screen()).join('\n');
   expect(draw('text').replace(/ {2}p95 \S+/g, '')).toMatchInlineSnapshot(`
     "job  ×1

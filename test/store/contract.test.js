@@ -9,7 +9,10 @@ const FOR_EVER = Number.MAX_SAFE_INTEGER;
 
 async function found(store, hints) {
   const ids = [];
-  for await (const id of store.findTraces(hints)) ids.push(Number.parseInt(id, 16));
+  for (let page = {}, isFirst = true; isFirst || page.next; isFirst = false) {
+    page = await store.findTraces(hints, page.next);
+    ids.push(...page.found.map((one) => Number.parseInt(one.traceId, 16)));
+  }
   return ids;
 }
 
@@ -81,11 +84,26 @@ describe.each([
   it('tells what changed since a cursor, also across a clear', async () => {
     const store = open();
     await write(store, { segments: [segment(1), segment(2)] });
-    const { cursor, traceIds } = await store.changedTraces(undefined);
-    expect(traceIds).toEqual([]);
+    const { head, changed } = await store.changedTraces(undefined);
+    expect(changed).toEqual([]);
     await store.clear();
     await write(store, { segments: [segment(3)] });
-    expect((await store.changedTraces(cursor)).traceIds).toEqual([traceId(3)]);
+    expect((await store.changedTraces(head)).changed).toEqual([{ traceId: traceId(3), cursor: head + 1 }]);
+    expect((await store.changedTraces(head + 99)).changed).toHaveLength(1);
+  });
+
+  it('goes on from any position, with no trace twice and none that came later', async () => {
+    const store = open();
+    const later = segment(1, { partId: '0200000000', startedAt: 9 });
+    await write(store, { segments: [segment(1), segment(2), segment(3), later] });
+    const { found } = await store.findTraces({});
+    expect(found.map((one) => one.traceId)).toEqual([1, 3, 2].map(traceId));
+    await write(store, {
+      segments: [segment(4, { startedAt: 0 }), segment(2, { partId: '0200000000', startedAt: 20 })],
+    });
+    expect((await store.findTraces({}, found[0].position)).found.map((one) => one.traceId)).toEqual(
+      [3, 2].map(traceId),
+    );
   });
 
   it('adds up rollups and counters, and counts a revised span once', async () => {
