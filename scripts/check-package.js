@@ -20,13 +20,21 @@ bus.emit('${event}', { password: 'hunter2' });
 `;
 const IMPORTS = "import { EventEmitter } from 'node:events';\nimport { createLens } from 'event-lens';";
 const REQUIRES = "const { EventEmitter } = require('node:events');\nconst { createLens } = require('event-lens');";
+const PAGE = `${IMPORTS}
+import { dashboardHandler } from 'event-lens/dashboard';
+const handle = dashboardHandler(createLens(), { authorize: () => true });
+console.log(await (await handle(new Request('http://localhost/flow'))).text());
+`;
 const TYPES = `${IMPORTS}
 import { createServer } from 'node:http';
+import { dashboardHandler, dashboardMiddleware } from 'event-lens/dashboard';
 import { httpMiddleware } from 'event-lens/http';
 import { createTestLens } from 'event-lens/testing';
 import { postgresWatcher } from 'event-lens/watchers';
 const traced = httpMiddleware(createLens({ watchers: ['default', postgresWatcher(), { name: 'own', watch: (tap) => tap.mark('warn', '') }] }), { user: (request) => request.headers.from });
 createServer((request, response) => traced(request, response, () => response.end()));
+createServer(dashboardMiddleware(createLens(), { authorize: (request) => request.headers.from === 'me' }));
+export const handler: (request: Request) => Promise<Response> = dashboardHandler(createLens());
 createTestLens().assertEventChain('a', [function first() {}, 'second', { third: { b: ['fourth'] } }]);
 const lens = createLens({ slowMs: '1s' });
 const bus = lens.wrap(new EventEmitter<{ placed: [number] }>());
@@ -71,6 +79,9 @@ try {
     );
   }
   match(readFileSync(join(folder, 'node_modules/event-lens/dist/config.schema.json'), 'utf8'), /sampleRate/);
+
+  writeFileSync(join(folder, 'page.mjs'), PAGE);
+  match(run(process.execPath, ['page.mjs']), /<svg class="graph".*greet/s);
 
   for (const file of ['types.mts', 'types.cts']) writeFileSync(join(folder, file), TYPES);
   const nodeTypes = ['--typeRoots', resolve('node_modules/@types'), '--types', 'node'];
