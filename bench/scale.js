@@ -24,6 +24,7 @@ const PAGES = [
   'health',
   'flow',
   'compare',
+  'catalog',
 ];
 const [FILL, COMMAND] = ['fill.js', '../bin/event-lens.js'].map((file) =>
   fileURLToPath(new URL(file, import.meta.url)),

@@ -53,6 +53,7 @@ await build({
     'event-lens-watchers': 'src/watchers/index.ts',
     'event-lens-http': 'src/entries/http.ts',
     'event-lens-dashboard': 'src/dashboard/index.ts',
+    'event-lens-register': 'src/register/index.ts',
     'event-lens-nest': 'src/nest.ts',
   },
   format: ['esm', 'cjs'],

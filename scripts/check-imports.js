@@ -30,6 +30,7 @@ const ALLOWED = {
   writer: ['detectors', 'store'],
   reports: ['detectors', 'store'],
   '.': CORE,
+  register: [...CORE, '.'],
   dashboard: [...CORE, '.'],
   cli: [...CORE, '.', 'dashboard'],
   testing: [...CORE, '.'],

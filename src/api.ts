@@ -66,6 +66,10 @@ export interface LensOptions {
   maxStoreMb?: number | undefined;
   /** Record the file and line of each emit. Default: `false`. */
   captureCallSites?: boolean | undefined;
+  /** Find listeners that change their payload. It takes a snapshot around each. Default: `false`. */
+  detectMutations?: boolean | undefined;
+  /** A listener that is still running after this long has hung. Default: 30 s. */
+  hungMs?: Duration | undefined;
   /** Let the dashboard and `event-lens replay` dispatch recorded events again in this app. Default: `false`. */
   allowReplay?: boolean | undefined;
   /** Gets the lens's own failures, which otherwise go to stderr. Never the app's errors. */

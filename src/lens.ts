@@ -2,12 +2,14 @@ import type { Lens, LensOptions } from './api.ts';
 import { adapterFor, WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
-import { INSIDE, type Inside } from './inside.ts';
+import { INSIDE, type Inside, ON_LENS } from './inside.ts';
 import { nextTurn } from './model/clock.ts';
 import { compileHosts } from './model/pattern.ts';
 import { shortPath } from './model/place.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
+import { Clues } from './recorder/clues/clues.ts';
+import { Mutations } from './recorder/clues/mutations.ts';
 import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schemas.ts';
 import { Effects } from './recorder/effects.ts';
 import { ENTRIES, Entries } from './recorder/entries.ts';
@@ -18,7 +20,7 @@ import { Registrations } from './recorder/registrations.ts';
 import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
 import { checkFunction, checkScope, Scopes } from './recorder/scopes.ts';
-import { Tap } from './recorder/tap.ts';
+import { Tap, type TapOptions } from './recorder/tap.ts';
 import { createWarner } from './recorder/warnings.ts';
 import { MemoryStore } from './store/memory.ts';
 import { packageRoots } from './watchers/driver.ts';
@@ -34,17 +36,19 @@ export function createLens(options: LensOptions = {}): Lens {
   const config = loadConfig({ options, where: 'createLens', environment: process.env, folder: process.cwd() });
   if (!config.enabled) return disabledLens();
   const memory = config.store === MEMORY_STORE ? new MemoryStore() : undefined;
-  const { lens, recorder, onClose } = wire(config, (settings, app) =>
+  const { lens, recorder, buses, link, onClose } = wire(config, (settings, app) =>
     memory ? inlineLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
   );
-  return Object.assign(lens, { [INSIDE]: { config, memory, recorder, onClose } satisfies Inside });
+  const inside: Inside = { config, memory, recorder, buses, link, onClose };
+  (globalThis as { [ON_LENS]?: (inside: Inside) => void })[ON_LENS]?.(inside);
+  return Object.assign(lens, { [INSIDE]: inside });
 }
 
 /** Puts a lens together around the writer that `connect` gives. */
 export function wire<Link extends WriterLink>(
   config: Config,
   connect: (settings: WriterSettings, app: AppSide) => Link,
-  keepsAll = false,
+  { keepsAll = false, shuffle }: { keepsAll?: boolean; shuffle?: TapOptions['shuffle'] } = {},
 ): { lens: Lens; recorder: Recorder; link: Link; buses: WrappedBuses; onClose: Set<() => unknown> } {
   const redactor = new Redactor(config.redact);
   const warn = createWarner(redactor, config.onError as LensOptions['onError']);
@@ -66,9 +70,21 @@ export function wire<Link extends WriterLink>(
   const { payloads, captureCallSites, describe, schemas } = config as Config &
     Pick<LensOptions, 'describe' | 'schemas'>;
   const declared = schemas && new DeclaredSchemas(schemas as Record<string, StandardSchema>, redactor, payloads);
-  const tapOptions = { payloads, captureCallSites, describe, schemas: declared, registrations };
-  const buses: WrappedBuses = new WrappedBuses((name) => new Tap(recorder, names, tapOptions, name));
-  const effects = new Effects(recorder, names, { ...config, propagatesTo: compileHosts(config.propagateTo) });
+  const clues = new Clues(recorder, names, config.hungMs);
+  recorder.onHandOver = (isFinal) => clues.review(isFinal);
+  recorder.turns = config.detectMutations ? new Mutations(clues, payloads) : undefined;
+  const tapOptions: TapOptions = {
+    payloads,
+    captureCallSites,
+    describe,
+    schemas: declared,
+    registrations,
+    clues,
+    shuffle,
+    allBuses: () => buses.taps(),
+  };
+  const buses: WrappedBuses = new WrappedBuses((facts) => new Tap(recorder, names, tapOptions, facts));
+  const effects = new Effects(clues, { ...config, propagatesTo: compileHosts(config.propagateTo) });
   const stopWatching = startWatching(
     config.watchers as WatcherChoice[],
     { effects, entries },
@@ -114,6 +130,7 @@ export function wire<Link extends WriterLink>(
       await (closing ?? link.flush());
     },
     close() {
+      if (!closing) recorder.noteExiting();
       closing ??= nextTurn().then(async () => {
         buses.close();
         stopWatching();

@@ -1,6 +1,7 @@
 import { dataOf } from '../model/reflect.ts';
+import type { BusView } from '../recorder/bus-view.ts';
 import type { Patches } from '../recorder/patches.ts';
-import type { BusView, Tap } from '../recorder/tap.ts';
+import type { Tap } from '../recorder/tap.ts';
 
 /** How the lens traces one kind of bus. Whatever `attach` changes through `patches` is undone by `unwrap`. */
 export interface Adapter {

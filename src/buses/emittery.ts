@@ -1,9 +1,10 @@
 import { types } from 'node:util';
 import { inMicrotask } from '../model/clock.ts';
+import type { BusView } from '../recorder/bus-view.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
-import type { BusView, Tap } from '../recorder/tap.ts';
+import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, ANY_EVENT, emitOn, hasMethods, observeRegistration } from './adapter.ts';
 import { roadsTo, routeAtBase } from './subclasses.ts';
 
@@ -42,7 +43,7 @@ class TracedListeners extends Set<AppFunction> {
       due.add(standIn);
       return Object.assign(standIn, { [ORIGINAL]: listener });
     });
-    return standIns.values();
+    return (tap.shuffle?.(standIns) ?? standIns).values();
   }
 
   override has(listener: AppFunction): boolean {

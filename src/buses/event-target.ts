@@ -1,14 +1,16 @@
 import { types } from 'node:util';
 import { classNameOf } from '../model/reflect.ts';
+import type { BusView } from '../recorder/bus-view.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { Patches } from '../recorder/patches.ts';
-import type { BusView, Tap } from '../recorder/tap.ts';
+import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, hasMethods } from './adapter.ts';
 
 /** A link in Node's list. It tells listeners apart by `listener` and calls `callback`, so that one is free to change. */
 interface Link {
   next?: Link | undefined;
+  previous?: Link | undefined;
   listener: object;
   callback: unknown;
 }
@@ -54,6 +56,7 @@ function attach(target: object, lists: () => Lists | undefined, tap: Tap, patche
       const outer = current;
       if (tap.active) trace(args[1]);
       current = tap.open(args[1], [args[0]], 0, emit);
+      if (current && depth === 0 && tap.shuffle) relink(lists()?.get(args[1]), tap.shuffle);
       depth++;
       try {
         return recorder.run(current?.span, original(), this, args);
@@ -94,6 +97,17 @@ function attach(target: object, lists: () => Lists | undefined, tap: Tap, patche
       );
     },
   };
+}
+
+/** Node walks its list as it calls, so the order can only be changed in the list itself. */
+function relink(head: Link | undefined, shuffle: NonNullable<Tap['shuffle']>): void {
+  const links: Link[] = [];
+  for (let link = head?.next; link; link = link.next) links.push(link);
+  let previous = head as Link;
+  for (const link of shuffle(links)) {
+    previous.next = Object.assign(link, { previous, next: undefined });
+    previous = link;
+  }
 }
 
 function handlerName(handler: object): string {

@@ -31,6 +31,8 @@ class EventEmitter2Swap extends Swap<Bus> {
     if (bus.wildcard && bus.listenerTree) {
       typed = matching(bus, event);
       if (typed.length > 0) this.replace(bus as unknown as Entries, 'listenerTree', this.viewOf(bus.listenerTree));
+      // Each pattern's listeners are shuffled as the bus comes to them, so there is no telling which a throw has skipped.
+      if (this.context.shuffle) typed = [];
     } else typed = this.replaceFunctions(bus._events, event);
     this.due = this.anyDue.length > 0 ? [...this.anyDue, ...typed] : typed;
     if (real?.length) {
@@ -71,7 +73,7 @@ class EventEmitter2Swap extends Swap<Bus> {
     return new Proxy(branch, {
       get: (target, key) => {
         const value = target[key];
-        if (key === '_listeners') return value && this.standInsFor(value);
+        if (key === '_listeners') return value && this.standInsFor(Array.isArray(value) ? this.ordered(value) : value);
         return typeof value === 'object' && value !== null ? this.viewOf(value as Entries) : value;
       },
     });

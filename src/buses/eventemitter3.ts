@@ -17,7 +17,7 @@ class EventEmitter3Swap extends Swap<Bus> {
   protected put(): void {
     const { _events: entries } = this.bus;
     const stored = entryOf(entries, this.event) as Entry | Entry[] | undefined;
-    const list = stored === undefined ? [] : Array.isArray(stored) ? stored : [stored];
+    const list = stored === undefined ? [] : Array.isArray(stored) ? this.ordered(stored) : [stored];
     this.due = list.map((entry) => entry.fn);
     if (entries && stored)
       this.replace(
@@ -46,7 +46,9 @@ const registry: Registry<Bus> = {
   accessors: ['off', 'removeListener', 'removeAllListeners', 'listeners'],
   createSwap: (bus, event, context) => new EventEmitter3Swap(bus, event, context),
   listeners: (bus) => allEntries(bus._events).map(([event, entry]) => [event, (entry as Entry).fn]),
-  listenersOf: (bus, event) => itemsOf<Entry>(bus._events, event).map(({ fn }) => fn),
+  // One method that is added for many objects is as many listeners.
+  listenersOf: (bus, event) =>
+    itemsOf<Entry>(bus._events, event).map(({ fn, context }) => (context === bus ? fn : fn.bind(context))),
 };
 
 export const eventemitter3: Adapter = {

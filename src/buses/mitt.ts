@@ -1,6 +1,7 @@
+import type { BusView } from '../recorder/bus-view.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import { type Patches, sourceOf } from '../recorder/patches.ts';
-import type { BusView, Tap } from '../recorder/tap.ts';
+import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, emitOn, hasMethods, observeRegistration } from './adapter.ts';
 import { promiseUse } from './swap.ts';
 
@@ -25,7 +26,8 @@ function tracedEmit({ all }: Bus, tap: Tap): AppFunction {
     const dispatch = tap.open(type, args.length > 2 ? [type, payload] : args, 1, emit);
     const rounds = (): void => {
       for (let round = 0; round < 2; round++) {
-        const due = [...(all.get(round === 0 ? type : '*') ?? [])];
+        const handlers = all.get(round === 0 ? type : '*') ?? [];
+        const due = (dispatch && tap.shuffle?.(handlers)) ?? [...handlers];
         let called = 0;
         try {
           for (const handler of due) {

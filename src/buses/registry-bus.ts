@@ -1,6 +1,7 @@
+import type { BusView } from '../recorder/bus-view.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
-import type { BusView, Tap } from '../recorder/tap.ts';
+import type { Tap } from '../recorder/tap.ts';
 import { emitOn, observeRegistration } from './adapter.ts';
 import { roadsTo, routeAtBase } from './subclasses.ts';
 import { type Entries, entryOf, type Swap, type SwapContext } from './swap.ts';
@@ -80,7 +81,7 @@ export function attachRegistryBus<Bus extends RegistryBus>(
         let swap: Swap<Bus> | undefined;
         try {
           if (!isGuarded && original() !== atWrap) guardAccessors();
-          swap = registry.createSwap(bus, args[0], { recorder, dispatch, discards });
+          swap = registry.createSwap(bus, args[0], { recorder, dispatch, discards, shuffle: tap.shuffle });
           swap.install();
         } catch (fault) {
           recorder.fault = fault;

@@ -2,6 +2,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { Dispatch } from '../recorder/dispatch.ts';
 import type { PromiseUse } from '../recorder/promise-watch.ts';
 import type { Recorder } from '../recorder/recorder.ts';
+import type { Tap } from '../recorder/tap.ts';
 
 export type Entries = Record<PropertyKey, unknown>;
 
@@ -10,6 +11,7 @@ export interface SwapContext {
   dispatch: Dispatch;
   /** The bus lets go of what its listeners return. */
   discards: boolean;
+  shuffle: Tap['shuffle'];
 }
 
 /**
@@ -66,9 +68,15 @@ export abstract class Swap<Bus = object> {
   /** For registries that hold one function, or an array of them, under the event. Returns those functions. */
   protected replaceFunctions(entries: Entries | undefined, key: unknown): AppFunction[] {
     const stored = entryOf(entries, key);
-    const listeners = typeof stored === 'function' ? [stored] : Array.isArray(stored) ? stored.slice() : [];
-    if (entries && listeners.length > 0) this.replace(entries, key as PropertyKey, this.standInsFor(stored));
+    const listeners = typeof stored === 'function' ? [stored] : Array.isArray(stored) ? this.ordered(stored) : [];
+    if (entries && listeners.length > 0)
+      this.replace(entries, key as PropertyKey, this.standInsFor(Array.isArray(stored) ? listeners : stored));
     return listeners;
+  }
+
+  /** A copy, in the order in which they are to be called. */
+  protected ordered<Item>(items: readonly Item[]): Item[] {
+    return this.context.shuffle?.(items) ?? items.slice();
   }
 
   protected standInsFor(stored: unknown): unknown {

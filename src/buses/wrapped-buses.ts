@@ -1,6 +1,8 @@
+import { EventEmitter } from 'node:events';
 import { LensError, messageOf, quote } from '../model/lens-error.ts';
+import type { Sieve } from '../recorder/bus-view.ts';
 import { Patches } from '../recorder/patches.ts';
-import type { Tap } from '../recorder/tap.ts';
+import type { BusFacts, Tap } from '../recorder/tap.ts';
 import type { Adapter } from './adapter.ts';
 import { type BusAdapter, customAdapter } from './custom.ts';
 import { emittery } from './emittery.ts';
@@ -23,14 +25,17 @@ const ADAPTERS: readonly Adapter[] = [nodeEvents, eventemitter2, eventemitter3, 
 /** One lens's wish to trace a bus. Only the latest claim on a bus is attached. */
 interface Claim {
   owner: { closed: boolean };
+  /** Nobody wrapped it by hand. */
+  isAutomatic: boolean;
   tap(): Tap | undefined;
   attach(): void;
   detach(): void;
 }
 
-// One table per process, so that the ESM and CommonJS copies of the package never put two layers on a bus.
+// One table per process, so that copies of the package never put two layers on a bus. Under Jest each test file has
+// globals of its own, and Node's modules are what they share.
 const KEY = Symbol.for('event-lens.claims');
-const shared = globalThis as { [KEY]?: WeakMap<object, Claim[]> };
+const shared = EventEmitter as { [KEY]?: WeakMap<object, Claim[]> };
 if (!shared[KEY]) Object.defineProperty(shared, KEY, { value: new WeakMap() });
 const claims = shared[KEY] as WeakMap<object, Claim[]>;
 
@@ -58,20 +63,23 @@ export function adapterFor<Bus>(bus: Bus, options: WrapOptions<Bus> | undefined)
 /** The buses that one lens has wrapped. */
 export class WrappedBuses {
   closed = false;
-  private readonly createTap: (name: string | undefined) => Tap;
+  private readonly createTap: (facts: BusFacts) => Tap;
   private remembered: WeakRef<object>[] = [];
   private wraps = 0;
 
-  constructor(createTap: (name: string | undefined) => Tap) {
+  constructor(createTap: (facts: BusFacts) => Tap) {
     this.createTap = createTap;
   }
 
-  wrap<Bus extends object>(bus: Bus, options: WrapOptions<Bus> | undefined): Bus {
+  /** With a sieve it is automatic, and gives way to any lens that wraps the bus by hand. */
+  wrap<Bus extends object>(bus: Bus, options: WrapOptions<Bus> | undefined, sieve?: Sieve): Bus {
     const earlier = claims.get(bus)?.at(-1);
-    if (earlier?.owner === this) return bus;
+    const isOwn = earlier?.owner === this;
+    if (sieve ? isOwn || (earlier?.isAutomatic === false && !earlier.owner.closed) : isOwn && !earlier.isAutomatic)
+      return bus;
     const adapter = adapterFor(bus, options);
     if (this.closed) return bus;
-    const claim = this.claim(bus, adapter, options?.name);
+    const claim = this.claim(bus, adapter, { name: options?.name, kind: Object.getPrototypeOf(bus), sieve });
     earlier?.detach();
     claim.attach();
     claims.set(bus, [...this.otherClaims(bus), claim]);
@@ -124,7 +132,7 @@ export class WrappedBuses {
     return (claims.get(bus) ?? []).filter(({ owner }) => owner !== this && !owner.closed);
   }
 
-  private claim(bus: object, adapter: Adapter, name: string | undefined): Claim {
+  private claim(bus: object, adapter: Adapter, facts: BusFacts): Claim {
     const patches = new Patches();
     let tap: Tap | undefined;
     const detach = (): void => {
@@ -132,7 +140,7 @@ export class WrappedBuses {
       patches.undo();
     };
     const attach = (): void => {
-      tap = this.createTap(name);
+      tap = this.createTap(facts);
       try {
         tap.view = adapter.attach(bus, tap, patches);
       } catch (cause) {
@@ -141,6 +149,6 @@ export class WrappedBuses {
         throw new LensError(`lens.wrap: this ${adapter.name} bus cannot be traced: ${hint}`, { cause });
       }
     };
-    return { owner: this, tap: () => tap, attach, detach };
+    return { owner: this, isAutomatic: facts.sieve !== undefined, tap: () => tap, attach, detach };
   }
 }

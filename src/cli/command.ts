@@ -26,7 +26,7 @@ export function configOf(command: Command): Config {
   const folder = process.cwd();
   const config = loadConfig({ options: { store }, where: '--store', environment: process.env, folder, file });
   for (const warning of config.warnings) say(warning);
-  if (!config.storeIsDefault || existsSync(config.store)) return config;
+  if (config.chosen.includes('store') || existsSync(config.store)) return config;
   // An app without a config file records below the folder it was started in, which may be above this one.
   return { ...config, store: (!config.file && findUpwards(configSchema.parse({}).store, folder)) || config.store };
 }
@@ -42,6 +42,15 @@ export function openStore({ store: path }: Config): Store {
     throw new StoreMissingError(
       `${error.message}\nRun your app with a bus wrapped by createLens().wrap(bus), or pass --store FILE.`,
     );
+  }
+}
+
+export function openIfThere(config: Config): Store | undefined {
+  try {
+    return openStore(config);
+  } catch (error) {
+    if (error instanceof StoreMissingError) return undefined;
+    throw error;
   }
 }
 

@@ -4,13 +4,17 @@ import { codeOf, LensError } from '../model/lens-error.ts';
 import { CommandFailed } from './command.ts';
 import { assertPerformance } from './commands/assert-performance.ts';
 import { audit } from './commands/audit.ts';
+import { catalog } from './commands/catalog.ts';
 import { clear } from './commands/clear.ts';
 import { compare } from './commands/compare.ts';
+import { contract } from './commands/contract.ts';
+import { diff } from './commands/diff.ts';
 import { flow } from './commands/flow.ts';
 import { health } from './commands/health.ts';
 import { init } from './commands/init.ts';
 import { prune } from './commands/prune.ts';
 import { replay } from './commands/replay.ts';
+import { run } from './commands/run.ts';
 import { schema } from './commands/schema.ts';
 import { serve } from './commands/serve.ts';
 import { stats } from './commands/stats.ts';
@@ -23,12 +27,16 @@ import { say } from './terminal.ts';
 export { configJsonSchema } from '../config/schema.ts';
 
 const COMMANDS = [
+  run,
   trace,
   traces,
+  diff,
   tail,
   serve,
   stats,
   assertPerformance,
+  contract,
+  catalog,
   health,
   audit,
   compare,

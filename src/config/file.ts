@@ -6,7 +6,6 @@ import { checkOptions } from './check.ts';
 import type { Options } from './schema.ts';
 
 export const CONFIG_FILE = 'event-lens.config.json';
-const MAX_BYTES = 1024 * 1024;
 
 /** The nearest `name` in `folder` or one above it. */
 export function findUpwards(name: string, folder: string): string | undefined {
@@ -17,17 +16,22 @@ export function findUpwards(name: string, folder: string): string | undefined {
 
 /** Reads the file as people save it: with comments, trailing commas, a byte-order mark, in UTF-16. */
 export function readConfigFile(path: string, shownAs: string): Partial<Options> {
-  const parsed = parse(decode(read(path, shownAs), shownAs), shownAs);
+  const parsed = parse(readText(path, shownAs, 1, 'a configuration'), shownAs);
   if (typeof parsed === 'object' && parsed !== null) Reflect.deleteProperty(parsed, '$schema');
   return checkOptions(parsed, shownAs);
 }
 
-function read(path: string, shownAs: string): Buffer {
+/** The text of a file that people may have saved as UTF-16, or with a byte-order mark. */
+export function readText(path: string, shownAs: string, maxMb: number, what: string): string {
+  return decode(read(path, shownAs, maxMb, what), shownAs);
+}
+
+function read(path: string, shownAs: string, maxMb: number, what: string): Buffer {
   let problem: string;
   try {
     const stats = statSync(path);
-    if (stats.isFile() && stats.size <= MAX_BYTES) return readFileSync(path);
-    problem = stats.isFile() ? 'the file is over 1 MB, the limit for a configuration' : 'not a file';
+    if (stats.isFile() && stats.size <= maxMb * 1024 * 1024) return readFileSync(path);
+    problem = stats.isFile() ? `the file is over ${maxMb} MB, the limit for ${what}` : 'not a file';
   } catch (error) {
     problem = codeOf(error) === 'ENOENT' ? 'no such file' : `cannot be read: ${messageOf(error)}`;
   }

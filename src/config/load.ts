@@ -12,8 +12,8 @@ export interface Config extends Options {
   /** The project's folder: the config file's, or else the working folder. */
   root: string;
   file: string | undefined;
-  /** Nobody chose the store. */
-  storeIsDefault: boolean;
+  /** The options that someone has set, if only to their defaults. */
+  chosen: string[];
   warnings: string[];
 }
 
@@ -45,7 +45,7 @@ export function loadConfig({ options, where, environment, folder, file: given }:
       patterns: layers.flatMap((layer) => layer.redact?.patterns ?? []),
     },
     store: locateStore(merged.store, (fromCode.store ?? fromVariables.store) ? folder : root),
-    storeIsDefault: layers.every((layer) => layer.store === undefined),
+    chosen: layers.flatMap((layer) => Object.keys(layer)),
     root,
     file,
     warnings: unknownVariables(environment),
@@ -55,7 +55,7 @@ export function loadConfig({ options, where, environment, folder, file: given }:
 /** The options in code alone, with no look at the disk or the environment. */
 export function configFromCode(options: unknown, where: string, folder: string): Config {
   const merged = { ...configSchema.parse({}), ...checkOptions(options, where) };
-  return { ...merged, store: MEMORY_STORE, storeIsDefault: false, root: folder, file: undefined, warnings: [] };
+  return { ...merged, store: MEMORY_STORE, chosen: ['store'], root: folder, file: undefined, warnings: [] };
 }
 
 function locateStore(store: string, base: string): string {

@@ -129,6 +129,14 @@ export const configSchema = z.strictObject(
     rollupRetentionDays: positive.default(90).describe('Counts and latencies older than this are removed.'),
     maxStoreMb: positive.default(1024).describe('Past this size, the oldest traces are removed.'),
     captureCallSites: flag.default(false).describe('Record the file and line of each emit.'),
+    detectMutations: flag
+      .default(false)
+      .describe('Find listeners that change their payload. It takes a snapshot around each.'),
+    hungMs: duration.default(30_000).describe('A listener that is still running after this long has hung.'),
+    libraries: names.default([]).describe('With "event-lens run": the packages whose own events are recorded too.'),
+    nodeEmitters: names
+      .default([])
+      .describe('With "event-lens run": the classes of Node\'s own emitters, and of streams, to record.'),
     allowReplay: flag
       .default(false)
       .describe('Let the dashboard and "event-lens replay" dispatch recorded events again.'),

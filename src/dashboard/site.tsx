@@ -4,6 +4,7 @@ import { MemoryStore } from '../store/memory.ts';
 import { type Store, StoreMissingError } from '../store/store.ts';
 import { ASSETS } from './assets.ts';
 import { type Asked, type Site, type SiteSettings, wantsJson } from './exchange.ts';
+import { catalogPage } from './pages/catalog.tsx';
 import { comparePage } from './pages/compare.tsx';
 import { entityPage } from './pages/entity.tsx';
 import { feedRoutes } from './pages/feed.tsx';
@@ -27,6 +28,7 @@ const PAGES = [
   healthPage,
   flowPage,
   comparePage,
+  catalogPage,
 ];
 const TITLES: Record<number, string> = { 400: 'That request cannot be answered', 403: 'Not allowed', 404: 'Not found' };
 

@@ -1,7 +1,19 @@
 import type { Json } from './json.ts';
 
 /** Found in one trace, as it is written. */
-export const TRACE_ANOMALIES = ['storm', 'n-plus-one', 'sla-breach', 'slow', 'schema-drift'] as const;
+export const TRACE_ANOMALIES = [
+  'storm',
+  'n-plus-one',
+  'sla-breach',
+  'slow',
+  'schema-drift',
+  'cycle',
+  'lost-event',
+  'listener-leak',
+  'payload-mutation',
+  'hung-listener',
+  'emit-in-transaction',
+] as const;
 /** Found in rollups, when someone asks. */
 export const TREND_ANOMALIES = ['regression', 'error-spike'] as const;
 export const ANOMALY_TYPES = [...TRACE_ANOMALIES, ...TREND_ANOMALIES] as const;

@@ -30,6 +30,8 @@ export interface Documents {
     key: [service: string, program: string];
     value: { sla: Record<string, number>; allowReplay: boolean; seenMs: number };
   };
+  /** The latest `event-lens run`. */
+  runs: { key: ['latest']; value: { startedMs: number; endedMs: number } };
   replays: { key: [id: string]; value: Replay };
 }
 

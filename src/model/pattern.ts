@@ -27,6 +27,17 @@ export function hasId(name: string): boolean {
   return /\d{4}|(?<![A-Za-z\d])(?=[a-f]{0,7}\d)[\da-f]{8}|(?:\d[A-Za-z]{1,10}){3}/.test(name);
 }
 
+/** `reply:*` for `reply:8f3a90c1` and `job.*` for `job.1`, while `v2` and `s3` stay. */
+export function withoutIds(name: string): string {
+  return name
+    .replace(/[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/gi, '*')
+    .replace(/[A-Za-z\d]+/g, (word) =>
+      /^\d+$/.test(word) || hasId(word) || (word.length > 7 && /\d[A-Za-z]/.test(word) && /^[a-z\d]+$/.test(word))
+        ? '*'
+        : word,
+    );
+}
+
 /** Tests `host` or `host:port`. A pattern without a port matches any port. */
 export function compileHosts(patterns: readonly string[]): NameTest {
   const matches = compilePatterns(patterns.map((pattern) => pattern.toLowerCase()));

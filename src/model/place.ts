@@ -42,3 +42,13 @@ export function shortPath(file: string, root: string): string {
 function decodeEscapes(escapes: string): string {
   return Buffer.from(escapes.replaceAll('%', ''), 'hex').toString();
 }
+
+/** A name with its `(file:line)`, unless that is unknown, or is the name already. */
+export function placed(name: string, place: string | undefined): string {
+  return place === undefined || place === name ? name : `${name} (${place})`;
+}
+
+/** The installed package that a file belongs to. */
+export function packageOf(file: string): string | undefined {
+  return /.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(file)?.[1]?.replace('\\', '/');
+}

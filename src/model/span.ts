@@ -1,4 +1,5 @@
 import type { Anomaly } from './anomaly.ts';
+import type { ClueNote } from './clue.ts';
 import type { Json, JsonObject } from './json.ts';
 import type { Drift } from './shape.ts';
 
@@ -44,8 +45,13 @@ export interface Label {
   event?: string;
   /** The name given to `wrap`. */
   bus?: string;
-  /** On an effect: what all its calls share, such as the database. */
+  /** On an effect: what all its calls share, such as the database. On a library's own dispatch: `library`. */
   attributes?: JsonObject | undefined;
+}
+
+/** A library's own dispatch, or a listener of one, which the app can do nothing about. */
+export function isChatter({ attributes }: Pick<Label, 'attributes'>): boolean {
+  return attributes?.library !== undefined;
 }
 
 /** `sendReceipt on order.placed` for a listener; the name alone for anything else. */
@@ -94,6 +100,8 @@ export interface SpanDetails {
   described?: true;
   /** What a declared schema found. It goes no further than the writer. */
   violations?: Drift[];
+  /** Nor do these. */
+  clues?: ClueNote[];
 }
 
 /** A span as it is stored: relative to its segment, with its payload still as text. */
@@ -125,6 +133,7 @@ export function mergeDetails(
   if (earlier.tags && later.tags) merged.tags = { ...earlier.tags, ...later.tags };
   if (earlier.attributes && later.attributes) merged.attributes = { ...earlier.attributes, ...later.attributes };
   if (earlier.marks && later.marks) merged.marks = [...earlier.marks, ...later.marks];
+  if (earlier.clues && later.clues) merged.clues = [...earlier.clues, ...later.clues];
   return merged;
 }
 

@@ -8,12 +8,11 @@ const places = new Map<string, Place>();
 
 /** Where the app called `callee`: the nearest frame outside Node and the installed packages, or else outside Node. */
 export function callSiteOf(callee: AppFunction, frames = FRAMES, isAppOnly = false): Place | undefined {
-  const sites = capture(callee, frames, (_, all) => all);
-  if (!Array.isArray(sites)) return undefined;
-  const files = (sites as NodeJS.CallSite[]).map((site) => site.getFileName() ?? '');
+  const sites = framesBelow(callee, frames);
+  const files = sites.map((site) => site.getFileName() ?? '');
   let index = files.findIndex((file) => !isNodeFile(file) && !isLibraryFile(file) && !isOwnFile(file));
   if (index < 0 && !isAppOnly) index = files.findIndex((file) => !isNodeFile(file) && !isOwnFile(file));
-  const site = sites[index] as NodeJS.CallSite | undefined;
+  const site = sites[index];
   if (!site) return undefined;
 
   const ran = { file: files[index] as string, line: site.getLineNumber() ?? 1, column: site.getColumnNumber() ?? 1 };
@@ -25,6 +24,11 @@ export function callSiteOf(callee: AppFunction, frames = FRAMES, isAppOnly = fal
     places.set(key, place);
   }
   return place;
+}
+
+export function framesBelow(callee: AppFunction, limit: number): NodeJS.CallSite[] {
+  const frames = capture(callee, limit, (_, all) => all);
+  return Array.isArray(frames) ? frames : [];
 }
 
 /** tsx, Vitest and Jest keep their source maps in memory, and apply them only when a stack is turned into text. */

@@ -7,6 +7,8 @@ export type Context = LiveSpan | Veil;
 
 // One for all lenses: before Node 24 each one in use slows every promise, and a test suite makes hundreds of lenses.
 const storage = new AsyncLocalStorage<Context | undefined>();
+/** Used, and so paid for, only once a transaction begins outside a trace. */
+const marks = new AsyncLocalStorage<object>();
 let users = 0;
 
 /** The innermost context, of whichever lens. */
@@ -42,10 +44,21 @@ export function leave(): void {
   if (storage.getStore()) storage.enterWith(undefined);
 }
 
+/** Marks the rest of the code in hand, and all that it goes on to start. */
+export function markFlow(mark: object): void {
+  if (users > 0) marks.enterWith(mark);
+}
+
+export function markOfFlow(): object | undefined {
+  return marks.getStore();
+}
+
 /** Counts a lens in, and returns the function that counts it out. */
 export function useContexts(): () => void {
   users++;
   return () => {
-    if (--users === 0) storage.disable();
+    if (--users > 0) return;
+    storage.disable();
+    marks.disable();
   };
 }

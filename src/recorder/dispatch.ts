@@ -1,3 +1,4 @@
+import { storeLastSpans } from './exit.ts';
 import type { LiveSpan } from './live-span.ts';
 import type { EventEntry, Names } from './names.ts';
 import { watchPromise } from './promise-watch.ts';
@@ -32,9 +33,12 @@ export class Dispatch {
   listener(listener: object): LiveSpan | undefined {
     this.called++;
     try {
-      if (this.recorder.closed) return undefined;
+      // The lens has a listener of its own on `process`.
+      if (this.recorder.closed || listener === storeLastSpans) return undefined;
+      const enter = this.recorder.turns?.arrive(this.span);
       const span = this.recorder.beginListener(this.names.listener(this.entry, listener), this.span);
       this.recorder.onListener?.(span, listener);
+      enter?.(span);
       return span;
     } catch (fault) {
       this.recorder.fault = fault;

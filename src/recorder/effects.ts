@@ -2,6 +2,8 @@ import { now } from '../model/clock.ts';
 import type { JsonObject } from '../model/json.ts';
 import type { Mark } from '../model/span.ts';
 import { callSiteOf } from './call-site.ts';
+import type { Clues } from './clues/clues.ts';
+import { checkTransactions, isAnyTransactionOpen } from './clues/transactions.ts';
 import type { AppFunction } from './context.ts';
 import { definitionSiteOf } from './definition-site.ts';
 import { snapshotTags } from './describe.ts';
@@ -48,10 +50,12 @@ export class Effects {
   readonly recorder: Recorder;
   readonly options: EffectOptions;
   private readonly names: Names;
+  private readonly clues: Clues;
 
-  constructor(recorder: Recorder, names: Names, options: EffectOptions) {
-    this.recorder = recorder;
-    this.names = names;
+  constructor(clues: Clues, options: EffectOptions) {
+    this.recorder = clues.recorder;
+    this.names = clues.names;
+    this.clues = clues;
     this.options = options;
   }
 
@@ -63,6 +67,7 @@ export class Effects {
       const site = caller && parent.run ? this.findSite(name, label, parent.run, caller) : undefined;
       const span = recorder.beginEffect(label, parent);
       if (span && site) recorder.note(span, { attributes: site });
+      if (span && isAnyTransactionOpen()) checkTransactions(span, this.clues);
       return span && new OpenSpan(recorder, span);
     } catch (fault) {
       recorder.fault = fault;

@@ -7,7 +7,7 @@ const EXIT_WAIT_MS = 2000;
 const drains = new Set<(deadline: number) => void>();
 
 /** One listener serves every lens, so that many lenses never set off Node's warning about a leak. */
-function storeLastSpans(): void {
+export function storeLastSpans(): void {
   const deadline = now() + EXIT_WAIT_MS;
   for (const drain of drains) drain(deadline);
 }
@@ -27,6 +27,7 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
       }
     };
     recorder.buffer.isEnding = true;
+    recorder.noteExiting();
     recorder.endSettled();
     store();
     // The app's own exit listeners may come after this one, and emit. Each such cascade is stored as it ends.

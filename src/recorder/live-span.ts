@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { LATE } from '../model/batch.ts';
+import type { Mutation } from '../model/clue.ts';
 import type { SpanReference } from '../model/ids.ts';
 import { isEffect, LATE_WINDOW_MS, type Label, MAX_TRACE_AGE_MS } from '../model/span.ts';
 import type { Part } from './part.ts';
@@ -12,10 +13,21 @@ export class LiveLabel {
   isRegistered = false;
   /** A function that has this label. */
   listener: WeakRef<object> | undefined;
+  /** Where that was added, or else is written; null if neither could be found. */
+  place: string | null | undefined;
 
   constructor(label: Label) {
     this.label = label;
   }
+}
+
+/** One dispatch's payload, for as long as the dispatch runs. */
+export interface WatchedPayload {
+  event: string;
+  value: unknown;
+  /** Its snapshot when a listener last took over. */
+  text: string;
+  found: { by: LiveSpan; clue: Mutation }[];
 }
 
 /** A span on the app's thread. It is also the async context of whatever the span starts. */
@@ -53,6 +65,10 @@ export class LiveSpan {
   dispatch: unknown;
   /** On a run: how often it has issued each statement. */
   repeats: Map<LiveLabel, number> | undefined;
+  /** On a running dispatch, with `detectMutations`. */
+  payload: WatchedPayload | undefined;
+  /** Those that it has begun. */
+  transactions: { isOpen: boolean }[] | undefined;
   marks = 0;
   isLetGo = false;
 

@@ -49,8 +49,10 @@ export class Names {
     this.root = options.root;
   }
 
-  event(bus: string | undefined, event: unknown): EventEntry {
-    return this.events.get(bus)?.get(event) ?? this.learnEvent(bus, event);
+  /** `library` is the package whose own event it is. */
+  event(bus: string | undefined, event: unknown, library?: string): EventEntry {
+    const scope = library === undefined ? bus : `${bus} in ${library}`;
+    return this.events.get(scope)?.get(event) ?? this.learnEvent(scope, bus, event, library);
   }
 
   listener(entry: EventEntry, listener: object): LiveLabel {
@@ -95,20 +97,36 @@ export class Names {
     this.listeners.set(listener, name);
   }
 
+  /** Where a listener was added, or else where it is written. */
+  placeOf(label: LiveLabel): string | undefined {
+    if (label.place === undefined) {
+      const fn = label.listener?.deref();
+      const site = typeof fn === 'function' ? definitionSiteOf(fn) : undefined;
+      label.place = site ? this.place(site) : null;
+    }
+    return label.place ?? undefined;
+  }
+
   place({ file, line }: Place): string {
     return `${shortPath(file, this.root)}:${line}`;
   }
 
-  private learnEvent(bus: string | undefined, event: unknown): EventEntry {
+  private learnEvent(
+    scope: string | undefined,
+    bus: string | undefined,
+    event: unknown,
+    library: string | undefined,
+  ): EventEntry {
     const name = eventName(event);
     const label: Label = bus === undefined ? { kind: 'dispatch', name } : { kind: 'dispatch', name, bus };
+    if (library !== undefined) label.attributes = { library };
     const entry = { name, selected: this.isSelected(name), dispatch: this.label(label), listeners: new Map() };
     if (name.length > MAX_NAME || (typeof event === 'object' && event !== null)) return entry;
     if (++this.cachedEvents > MAX_CACHED) {
       this.events.clear();
       this.cachedEvents = 0;
     }
-    this.events.set(bus, (this.events.get(bus) ?? new Map()).set(event, entry));
+    this.events.set(scope, (this.events.get(scope) ?? new Map()).set(event, entry));
     return entry;
   }
 

@@ -39,6 +39,8 @@ export class Part implements IdSeed {
   bytes = 0;
   /** The root found no room, so the rest is dropped with it. */
   dropped = false;
+  /** The labels in the loops that have been reported. */
+  loops: Set<object> | undefined;
   isRequest = false;
   /** It has turned out to be a request to the dashboard, and is to leave no record. */
   isWithdrawn = false;

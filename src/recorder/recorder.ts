@@ -23,6 +23,14 @@ interface Stranded {
   next: Stranded | undefined;
 }
 
+/** Is told when a listener's code begins and ceases to run. */
+export interface ListenerTurns {
+  arrive(dispatch: LiveSpan): (listener: LiveSpan) => void;
+  returned(listener: LiveSpan): void;
+  countWaiting(change: 1 | -1): void;
+  stop(): void;
+}
+
 export interface RecorderOptions {
   sink: BatchSink;
   snapshotter: Snapshotter;
@@ -53,6 +61,12 @@ export class Recorder {
   onPartOpened: ((part: Part) => void) | undefined;
   /** Called when a span other than a listener ends, with the span that it began under. */
   onEnded: ((parent: LiveSpan | undefined) => void) | undefined;
+  /** Called before each hand-over; `isFinal` if someone is about to read it. */
+  onHandOver: ((isFinal: boolean) => void) | undefined;
+  /** With `detectMutations`. */
+  turns: ListenerTurns | undefined;
+  /** The spans whose own code is ending the process or closing the lens. */
+  exiting: LiveSpan[] = [];
   readonly buffer: BatchBuffer;
   readonly keepsAll: boolean;
   private readonly sampleRateOf: RecorderOptions['sampleRateOf'];
@@ -195,6 +209,7 @@ export class Recorder {
       this.buffer.update(span, true);
       if (span.part.effectTimes) addEffectTime(span);
       span.open = false;
+      span.payload = undefined;
       span.part.open--;
       if (span.isLetGo) span.part.letGo--;
       if (span.awaited) this.running.count--;
@@ -231,6 +246,7 @@ export class Recorder {
   handOver(beforeFlush = false): void {
     try {
       this.endStranded();
+      this.onHandOver?.(beforeFlush);
       this.buffer.handOver(beforeFlush);
     } catch (fault) {
       this.fault = fault;
@@ -242,7 +258,13 @@ export class Recorder {
     this.warn(`A span could not be recorded: ${messageOf(fault)}. This is a bug in event-lens.`, fault);
   }
 
+  /** Call from the code that ends the process or closes the lens. */
+  noteExiting(): void {
+    for (let span = this.current(); span; span = span.parent) this.exiting.push(span);
+  }
+
   close(): void {
+    this.turns?.stop();
     if (!this.closed) this.leaveContexts();
     this.closed = this.buffer.isEnding = true;
   }
@@ -264,6 +286,7 @@ export class Recorder {
   private returned(span: LiveSpan, result: unknown, use: PromiseUse | undefined): unknown {
     const end = now();
     span.blockingMs = end - span.start;
+    this.turns?.returned(span);
     if (this.stranded) this.endStranded();
     // A dropped span is followed only for `settled`, and not at the price of unbounded memory.
     if (
@@ -283,7 +306,12 @@ export class Recorder {
     }
     this.running.suspend(span, result);
     this.buffer.update(span, false);
-    return watchPromise(result, use, (rejected, reason, at) => this.settle(span, rejected, reason, at));
+    const turns = span.holdsParent ? this.turns : undefined;
+    turns?.countWaiting(1);
+    return watchPromise(result, use, (rejected, reason, at) => {
+      turns?.countWaiting(-1);
+      this.settle(span, rejected, reason, at);
+    });
   }
 
   private settle(span: LiveSpan, rejected: boolean, reason: unknown, at: number | undefined): void {
@@ -300,6 +328,7 @@ export class Recorder {
   private threw(span: LiveSpan, error: unknown): void {
     const end = now();
     span.blockingMs = end - span.start;
+    this.turns?.returned(span);
     if (this.stranded) this.endStranded();
     this.fail(span, error);
     this.release(span, end);
@@ -324,6 +353,7 @@ export class Recorder {
       const { span } = entry;
       if (span.open && entry.threw) this.fail(span, entry.error);
       span.blockingMs ||= now() - span.start;
+      this.turns?.returned(span);
       this.release(span, span.start + span.blockingMs);
       this.stranded = entry.next;
     }

@@ -3,7 +3,6 @@ import type { Registration } from '../model/documents.ts';
 import { hasId } from '../model/pattern.ts';
 import { callSiteOf } from './call-site.ts';
 import type { AppFunction } from './context.ts';
-import { definitionSiteOf } from './definition-site.ts';
 import type { LiveLabel } from './live-span.ts';
 import type { Names } from './names.ts';
 
@@ -31,7 +30,8 @@ export class Registrations {
     if (this.known.has(key) || hasId(event)) return;
     this.known.add(key);
     const site = registrar && callSiteOf(registrar);
-    this.send({ name, event, place: site && this.names.place(site) });
+    label.place = site && this.names.place(site);
+    this.send({ name, event, place: label.place });
     if (!site && this.unplaced.push(label) === 1) {
       setTimeout(() => this.locate(), LOCATE_AFTER_MS).unref();
     }
@@ -39,9 +39,8 @@ export class Registrations {
 
   locate(): void {
     for (const label of this.unplaced.splice(0)) {
-      const fn = label.batch === 0 ? label.listener?.deref() : undefined;
-      const site = typeof fn === 'function' ? definitionSiteOf(fn) : undefined;
-      if (site) this.send({ name: label.label.name, event: label.label.event ?? '', place: this.names.place(site) });
+      const place = label.batch === 0 ? this.names.placeOf(label) : undefined;
+      if (place) this.send({ name: label.label.name, event: label.label.event ?? '', place });
     }
   }
 }

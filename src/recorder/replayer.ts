@@ -6,10 +6,11 @@ import { restore } from '../model/restore.ts';
 import { MAX_TRACE_AGE_MS } from '../model/span.ts';
 import { prototypeNamed } from '../payload/instances.ts';
 import { sensitive } from '../payload/sensitive.ts';
+import type { BusView } from './bus-view.ts';
 import { enter } from './context.ts';
 import { Veil } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
-import type { BusView, Tap } from './tap.ts';
+import type { Tap } from './tap.ts';
 
 /** A shorter text would be found in much that is no secret. */
 const SHORTEST_SECRET = 4;

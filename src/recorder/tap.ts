@@ -3,11 +3,15 @@ import { messageOf } from '../model/lens-error.ts';
 import type { Drift } from '../model/shape.ts';
 import type { SpanDetails } from '../model/span.ts';
 import { NO_PAYLOAD } from './buffer.ts';
+import type { BusView, Sieve } from './bus-view.ts';
 import { callSiteOf } from './call-site.ts';
+import { BusWatch, type WatchedBus } from './clues/bus-watch.ts';
+import type { Clues } from './clues/clues.ts';
 import type { AppFunction } from './context.ts';
 import type { DeclaredSchemas } from './declared-schemas.ts';
 import { type Describe, detailsOf } from './describe.ts';
 import { Dispatch } from './dispatch.ts';
+import { storeLastSpans } from './exit.ts';
 import { LiveSpan } from './live-span.ts';
 import type { Names } from './names.ts';
 import type { Recorder } from './recorder.ts';
@@ -19,19 +23,22 @@ export interface TapOptions {
   describe: Describe | undefined;
   schemas: DeclaredSchemas | undefined;
   registrations: Registrations;
+  clues: Clues;
+  allBuses(): readonly WatchedBus[];
+  /** Gives the order in which one dispatch calls its listeners, in place of the bus's own. */
+  shuffle: (<Listener>(listeners: readonly Listener[]) => Listener[]) | undefined;
 }
 
-/** One wrapped bus as the recorder sees it. */
-export interface BusView {
-  /** The events that have listeners, as the bus keys them. */
-  events(): unknown[];
-  /** Those that a dispatch of the event would call. */
-  listeners(event: unknown): readonly object[];
-  emit(event: unknown, args: unknown[]): unknown;
+/** What a tap knows of its bus from the start. */
+export interface BusFacts {
+  name: string | undefined;
+  /** The same for buses of one class. */
+  kind: object | null;
+  sieve: Sieve | undefined;
 }
 
 /** The recorder as one wrapped bus sees it. No method here throws. */
-export class Tap {
+export class Tap implements WatchedBus {
   readonly recorder: Recorder;
   readonly names: Names;
   /** False once the bus is unwrapped, for the sake of wrappers that the app still holds. */
@@ -39,15 +46,23 @@ export class Tap {
   /** Undefined where the bus's listeners are out of sight. */
   view: BusView | undefined;
   readonly busName: string | undefined;
+  readonly kind: BusFacts['kind'];
+  readonly shuffle: TapOptions['shuffle'];
+  readonly watch: BusWatch;
+  private readonly sieve: Sieve | undefined;
   /** Stands for the tap in its spans, which a timer can keep long after the bus should be gone. */
   private readonly token = {};
   private readonly options: TapOptions;
 
-  constructor(recorder: Recorder, names: Names, options: TapOptions, busName: string | undefined) {
+  constructor(recorder: Recorder, names: Names, options: TapOptions, { name, kind, sieve }: BusFacts) {
     this.recorder = recorder;
     this.names = names;
     this.options = options;
-    this.busName = busName;
+    this.busName = name;
+    this.kind = kind;
+    this.sieve = sieve;
+    this.shuffle = options.shuffle;
+    this.watch = new BusWatch(this, options.allBuses, options.clues);
   }
 
   /**
@@ -58,7 +73,9 @@ export class Tap {
     const { recorder, options } = this;
     try {
       if (!this.active || !recorder.isRecording()) return undefined;
-      const entry = this.names.event(this.busName, event);
+      const owner = this.sieve?.emitted(event, emit) ?? true;
+      if (owner === false) return undefined;
+      const entry = this.names.event(this.busName, event, owner === true ? undefined : owner);
       if (!entry.selected) return undefined;
       const count = args.length - first;
       const payload = count === 1 ? args[first] : count > 1 ? args.slice(first) : NO_PAYLOAD;
@@ -72,6 +89,10 @@ export class Tap {
       const dispatch = new Dispatch(this.token, recorder, this.names, entry, span);
       try {
         if (details) recorder.note(span, details);
+        if (owner !== true) return dispatch;
+        if (recorder.turns && typeof payload === 'object' && payload !== null)
+          span.payload = { event: entry.dispatch.label.name, value: payload, text: '', found: [] };
+        this.watch.dispatched(event, entry, dispatch, emit);
         if (options.schemas) this.check(span, entry.name, payload === NO_PAYLOAD ? undefined : payload);
       } catch (fault) {
         recorder.fault = fault;
@@ -97,10 +118,12 @@ export class Tap {
   registered(event: unknown, listener: unknown, registrar?: AppFunction): void {
     try {
       if (Object(listener) !== listener || !this.active || this.recorder.closed) return;
+      if (listener === storeLastSpans || this.sieve?.added(event, registrar) === false) return;
       if (typeof listener === 'function') this.names.nameListener(listener, registrar);
       const entry = event === undefined ? undefined : this.names.event(this.busName, event);
       if (!entry || !(entry.selected || entry.name.includes('*'))) return;
       this.options.registrations.add(this.names.listener(entry, listener as object), registrar);
+      this.watch.registered(event, entry, listener as object, registrar);
     } catch (fault) {
       this.recorder.fault = fault;
     }

@@ -1,9 +1,9 @@
+import { changesIn, diff } from '../model/changes.ts';
 import { partOfSpanId, spanIdOf } from '../model/ids.ts';
 import type { Json } from '../model/json.ts';
 import type { Segment, Source } from '../model/segment.ts';
 import { isEffect, mergeRecords, type Span, type SpanError, type SpanRecord } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
-import { changesIn, diff } from './changes.ts';
 
 export interface Trace {
   traceId: string;

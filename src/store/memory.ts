@@ -163,8 +163,12 @@ export class MemoryStore implements Store {
     };
   }
 
-  async sizeBefore(timeMs: number): Promise<StoreSize> {
-    return sizeOf([...this.traces.values()].filter((trace) => startOf(trace) < timeMs));
+  async sizeWithin(sinceMs: number, beforeMs: number): Promise<StoreSize> {
+    return sizeOf(
+      [...this.traces.values()].filter(({ segments }) =>
+        segments.some(({ startedAt }) => startedAt >= sinceMs && startedAt < beforeMs),
+      ),
+    );
   }
 
   async close(): Promise<void> {}

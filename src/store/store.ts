@@ -109,8 +109,8 @@ export interface Store {
   counters(): Promise<Counters>;
   /** It counts, so it takes longer as the store grows. */
   summary(): Promise<StoreSummary>;
-  /** What pruning the traces from before this time would remove. */
-  sizeBefore(timeMs: number): Promise<StoreSize>;
+  /** The traces with a part that began from the one time on and before the other. */
+  sizeWithin(sinceMs: number, beforeMs: number): Promise<StoreSize>;
   close(): Promise<void>;
 }
 

@@ -28,6 +28,8 @@ export interface Source {
   traces(): Trace[];
   watchers: ReadonlyMap<string, WatcherState>;
   hasPayloads: boolean;
+  /** That of `shuffleListeners`. */
+  seed: number | undefined;
   /** The function that a listener's span is a run of. */
   functionOf(span: Span): object | undefined;
   /** Why a dispatch of the event might have gone unseen. */
@@ -126,7 +128,8 @@ export class Evidence {
       lines.length > MAX_TREE_LINES
         ? [...lines.slice(0, MAX_TREE_LINES), `… and ${lines.length - MAX_TREE_LINES} more`]
         : lines;
-    const message = `${problem}\n\nExpected: ${show(expected)}\nActual:   ${show(actual)}\n\nRecorded:\n${tree.join('\n')}\n`;
+    const { seed } = this.source;
+    const message = `${problem}\n\nExpected: ${show(expected)}\nActual:   ${show(actual)}\n\nRecorded:\n${tree.join('\n')}\n${seed === undefined ? '' : `\nThe order was that of shuffleListeners: ${seed}.\n`}`;
     throw new AssertionError({ message, expected, actual, operator: this.caller.name, stackStartFn: this.caller });
   }
 }

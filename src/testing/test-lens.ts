@@ -11,6 +11,7 @@ import type { Trace } from '../reports/trace.ts';
 import { type Assertions, assertionsOver } from './assertions.ts';
 import type { Source } from './evidence.ts';
 import { carryContextThroughFakeTimers } from './fake-timers.ts';
+import { createShuffler, seedOf } from './shuffle.ts';
 import { TestLink } from './test-link.ts';
 
 /** The assertions over just what one function caused. */
@@ -19,7 +20,14 @@ export interface Recording<T> extends Assertions {
   result: T;
 }
 
+export interface TestLensOptions extends LensOptions {
+  /** Calls each dispatch's listeners in a random order, to expose a reliance on theirs. A seed, or `true` for any. */
+  shuffleListeners?: number | boolean | undefined;
+}
+
 export interface TestLens extends Lens, Assertions {
+  /** What `shuffleListeners` must be to get these orders again. */
+  readonly seed: number | undefined;
   /** Runs `fn` and waits for it and the whole cascade. After `timeoutMs` (4 s) it rejects and names what is still running. */
   record<T>(fn: () => T, options?: { timeoutMs?: Duration | undefined }): Promise<Recording<Awaited<T>>>;
   /** Forgets what was recorded, and the shapes that were learned. Buses stay wrapped. */
@@ -36,9 +44,18 @@ const recordings = new AsyncLocalStorage<{ owner: object; parts: Set<Part> }[]>(
  * Makes a lens in memory, with assertions. It reads no file or variable, and is always enabled and unsampled: an
  * assertion that something did not happen must never pass because nothing was recorded.
  */
-export function createTestLens(options: LensOptions = {}): TestLens {
-  const config = configFromCode(options, 'createTestLens', process.cwd());
-  const { lens, recorder, link, buses } = wire(config, (settings) => new TestLink(settings), true);
+export function createTestLens({ shuffleListeners, ...options }: TestLensOptions = {}): TestLens {
+  const config = configFromCode(
+    { ...options, detectMutations: options.detectMutations ?? true },
+    'createTestLens',
+    process.cwd(),
+  );
+  const seed = seedOf(shuffleListeners);
+  const shuffler = seed === undefined ? undefined : createShuffler(seed);
+  const { lens, recorder, link, buses } = wire(config, (settings) => new TestLink(settings), {
+    keepsAll: true,
+    shuffle: shuffler?.shuffle,
+  });
   const functions = new Map<string, object>();
   const isSelected = compileSelection(config);
   recorder.onListener = ({ part, seq }, listener) => functions.set(part.referenceTo(seq).spanId, ownFunction(listener));
@@ -52,6 +69,7 @@ export function createTestLens(options: LensOptions = {}): TestLens {
       recorder.handOver(true);
       return read();
     },
+    seed,
     watchers: link.watchers,
     hasPayloads: config.payloads,
     functionOf: ({ id }) => functions.get(id),
@@ -63,6 +81,7 @@ export function createTestLens(options: LensOptions = {}): TestLens {
 
   return {
     ...lens,
+    seed,
     ...assertionsOver(sourceOf(() => link.traces())),
     async record(fn, options) {
       const [run, timeoutMs] = [checkFunction('record(fn)', fn), timeoutOf(options, RECORD_TIMEOUT_MS)];
@@ -89,6 +108,7 @@ export function createTestLens(options: LensOptions = {}): TestLens {
       recorder.paused = false;
       recorder.handOver();
       link.reset();
+      shuffler?.reset();
     },
   };
 }

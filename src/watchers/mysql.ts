@@ -4,7 +4,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { attempt, bindingCallbacks, bindMethods, observe, reporting } from './calls.ts';
 import { driverWatcher, exported, hookMethod } from './driver.ts';
-import { type Query, SqlConnection } from './sql-connection.ts';
+import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
 import { SqlPools } from './sql-pool.ts';
 
 interface Address {
@@ -112,7 +112,8 @@ function begin(
   caller: AppFunction,
   tap: EffectTap,
 ): Query | undefined {
-  if (!tap.effects()) return undefined;
+  if (!tap.effects() && !maySteer(typeof first === 'object' && first !== null ? dataOf(first, 'sql') : first))
+    return undefined;
   try {
     const sql = typeof first === 'string' ? first : (first as { sql?: unknown }).sql;
     if (typeof sql !== 'string') return undefined;

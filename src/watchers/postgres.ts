@@ -3,7 +3,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { attempt, bindingCallbacks, bindMethods, callbackOrPromise, observe, reporting } from './calls.ts';
 import { driverWatcher, exported, hookMethod } from './driver.ts';
-import { type Query, SqlConnection } from './sql-connection.ts';
+import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
 import { SqlPools } from './sql-pool.ts';
 
 interface Address {
@@ -87,9 +87,10 @@ function begin(
   caller: AppFunction,
   tap: EffectTap,
 ): Query | undefined {
-  if (!tap.effects()) return undefined;
+  const [first, second] = args;
+  if (!tap.effects() && !maySteer(typeof first === 'object' && first !== null ? dataOf(first, 'text') : first))
+    return undefined;
   try {
-    const [first, second] = args;
     const config = (typeof first === 'string' ? { text: first } : ((first as Config).cursor ?? first)) as Config;
     // Tagged templates, such as sql-template-strings, give their text through a getter.
     const { text } = config;

@@ -1,5 +1,6 @@
 import { MEASURES } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
+import { isAnyTransactionOpen, Transaction } from '../recorder/clues/transactions.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { EffectName } from '../recorder/effects.ts';
@@ -11,13 +12,24 @@ type Control = 'begin' | 'commit' | 'rollback' | 'savepoint' | 'setting';
 
 export class Statement extends EffectName {
   readonly control: Control | undefined;
+  /** What it leaves the transaction as; of several statements in one text, the last that says. */
+  readonly steers: Control | undefined;
 
   constructor(text: string, system: Dialect, database: string) {
     const control = controlOf(text);
     const table = tableOf(text);
     super('query', shortened(text), { system, database, ...(table && { table }), ...(control && { control }) });
     this.control = control;
+    this.steers = text
+      .split(/; ?/)
+      .map(controlOf)
+      .findLast((one) => one === 'begin' || one === 'commit' || one === 'rollback');
   }
+}
+
+/** Outside a trace no statement is recorded, but one may begin or end a transaction that an emit then falls into. */
+export function maySteer(sql: unknown): boolean {
+  return typeof sql === 'string' && (isAnyTransactionOpen() || /^\s*(?:begin|start\s+transaction)\b/i.test(sql));
 }
 
 /** How a connection came out of its pool. */
@@ -62,7 +74,7 @@ export class SqlConnection {
   readonly statements: Statements;
   /** It goes on the next query. */
   checkout: Checkout | undefined;
-  private transaction: { start: number; queries: number } | undefined;
+  private transaction: { start: number; queries: number; scope: Transaction } | undefined;
 
   /** `database` tells it from any other: the same statement on two databases is no N+1. */
   constructor(dialect: Dialect, database: string) {
@@ -77,16 +89,18 @@ export class SqlConnection {
 
   /** `caller` is the driver's method as the app called it. */
   begin(statement: Statement, bindings: unknown, caller: AppFunction, tap: EffectTap): Query | undefined {
-    const { control } = statement;
+    const { control, steers } = statement;
     const effect = tap.open(statement, control ? undefined : caller);
-    let ending: SqlConnection['transaction'];
-    if (control === 'begin') this.transaction = { start: now(), queries: 0 };
-    else if (control === 'commit' || control === 'rollback') [ending, this.transaction] = [this.transaction, undefined];
-    else if (!control) this.count();
+    const ending = steers === 'begin' ? undefined : steers && this.transaction;
+    if (!control) this.count();
+    if (steers) {
+      this.transaction?.scope.end(steers === 'rollback');
+      this.transaction = steers === 'begin' ? { start: now(), queries: 0, scope: new Transaction() } : undefined;
+    }
     const { checkout } = this;
     this.checkout = undefined;
     if (!effect) return undefined;
-    const query = new Query(effect, tap, ending && { ...ending, commits: control === 'commit' });
+    const query = new Query(effect, tap, ending && { ...ending, commits: steers === 'commit' });
     if (checkout) query.checkedOut(checkout);
     if (bindings !== undefined && tap.effects()?.options.captureBindings) query.bound(bindings, statement);
     return query;
@@ -99,7 +113,7 @@ export class Query implements Outcome {
   read: ((result: unknown) => { rows?: unknown; rolledBack?: boolean }) | undefined;
   private readonly effect: OpenSpan;
   private readonly tap: EffectTap;
-  private readonly ending: { start: number; queries: number; commits: boolean } | undefined;
+  private readonly ending: { start: number; queries: number; commits: boolean; scope: Transaction } | undefined;
 
   constructor(effect: OpenSpan, tap: EffectTap, ending: Query['ending']) {
     this.effect = effect;
@@ -144,6 +158,7 @@ export class Query implements Outcome {
   }
 
   private outcome(transaction: string): Record<string, unknown> {
+    this.ending?.scope.end(transaction !== 'committed');
     return { transaction, transactionQueries: this.ending?.queries, transactionMs: now() - (this.ending?.start ?? 0) };
   }
 }

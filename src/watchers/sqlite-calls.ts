@@ -4,7 +4,7 @@ import { type EffectTap, spanOf } from '../recorder/effect-tap.ts';
 import type { LiveSpan } from '../recorder/live-span.ts';
 import { observe } from './calls.ts';
 import { hookMethod } from './driver.ts';
-import { type Query, SqlConnection, type Statement } from './sql-connection.ts';
+import { maySteer, type Query, SqlConnection, type Statement } from './sql-connection.ts';
 
 // better-sqlite3 and node:sqlite have the same synchronous methods.
 
@@ -42,9 +42,14 @@ export class SqliteCalls {
           const context = innermost();
           const effects = context && calls.tap.effects(context);
           const known = effects && (calls.prepared.get(this) ?? calls.learn(this));
-          if (!known) return Reflect.apply(original, this, args);
+          if (!known) {
+            // What begins or ends a transaction has no rows to get.
+            if (method === 'run') calls.steer(this, call);
+            return Reflect.apply(original, this, args);
+          }
           const parent = spanOf(context) as LiveSpan;
-          const label = known.statement.control ? undefined : effects.quickLabel(known.statement, parent);
+          const label =
+            known.statement.control || known.statement.steers ? undefined : effects.quickLabel(known.statement, parent);
           if (label) {
             known.connection.count();
             const start = now();
@@ -82,7 +87,8 @@ export class SqliteCalls {
     hookMethod(this.tap, prototype, 'exec', (original) => {
       return function exec(this: object, ...args: unknown[]): unknown {
         const [sql] = args;
-        const connection = typeof sql === 'string' && calls.tap.effects() ? calls.connectionOf(this) : undefined;
+        const connection =
+          typeof sql === 'string' && (calls.tap.effects() || maySteer(sql)) ? calls.connectionOf(this) : undefined;
         const query = connection?.begin(connection.statements.of(sql as string), undefined, exec, calls.tap);
         if (!query) return Reflect.apply(original, this, args);
         const result = run(query, original, this, args);
@@ -96,6 +102,15 @@ export class SqliteCalls {
     if (!this.tap.effects()) return undefined;
     const known = this.prepared.get(handle) ?? this.learn(handle);
     return known?.connection.begin(known.statement, args.length > 0 ? args : undefined, caller, this.tap);
+  }
+
+  private steer(handle: object, caller: AppFunction): void {
+    try {
+      const known = this.prepared.get(handle) ?? (maySteer(this.driver.sqlOf(handle)) ? this.learn(handle) : undefined);
+      if (known?.statement.steers) known.connection.begin(known.statement, undefined, caller, this.tap);
+    } catch {
+      // Not a live statement. The driver's own method says so.
+    }
   }
 
   private learn(handle: object): { connection: SqlConnection; statement: Statement } | undefined {

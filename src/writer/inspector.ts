@@ -1,14 +1,21 @@
+import { cycle } from '../detectors/cycle.ts';
+import { emitInTransaction } from '../detectors/emit-in-transaction.ts';
+import { hungListener } from '../detectors/hung-listener.ts';
+import { listenerLeak } from '../detectors/listener-leak.ts';
+import { lostEvent } from '../detectors/lost-event.ts';
 import { NPlusOneDetector } from '../detectors/n-plus-one.ts';
+import { payloadMutation } from '../detectors/payload-mutation.ts';
 import { type QueryRun, RepeatedQueryDetector } from '../detectors/repeated-query.ts';
 import type { Sighting } from '../detectors/sighting.ts';
 import { type Budget, Budgets, slaBreach, slow } from '../detectors/sla.ts';
 import { StormDetector } from '../detectors/storm.ts';
 import type { Anomaly, Finding } from '../model/anomaly.ts';
-import { type Label, MAX_SPANS_PER_TRACE, type SpanRecord } from '../model/span.ts';
+import type { Clue, ClueNote } from '../model/clue.ts';
+import { isChatter, type Label, MAX_SPANS_PER_TRACE, type SpanRecord } from '../model/span.ts';
 import type { HeldPart } from './held-part.ts';
 import type { WriterSettings } from './settings.ts';
 
-/** Shows spans to the detectors that judge by count and by time, and puts what they find on the part. */
+/** Shows spans to the detectors that judge by count, by time and by clues, and puts what they find on the part. */
 export class Inspector {
   private readonly settings: WriterSettings;
   private readonly isMuted: (anomaly: Anomaly) => boolean;
@@ -44,6 +51,7 @@ export class Inspector {
 
   /** Judges a run that has ended, or one that is still running after `ms`. */
   timed(part: HeldPart, { label, seq }: SpanRecord, ms: number, isRunning: boolean): void {
+    if (isChatter(label)) return;
     let budget = this.budgets.all.length === 0 ? null : this.budgetOf.get(label);
     if (budget === undefined) {
       budget = this.budgets.of(label) ?? null;
@@ -64,6 +72,15 @@ export class Inspector {
     );
   }
 
+  /** A note without a clue takes back what an earlier one with its key came to. */
+  noticed(part: HeldPart, { label, seq, revision }: SpanRecord, notes: readonly ClueNote[]): void {
+    for (const { key: own, clue } of notes) {
+      const [key, anomaly] = [`${own} ${seq}`, clue && judge(label, clue)];
+      if (anomaly) this.add(part, { key, seq, anomaly });
+      else if (!part.findings?.delete(key) && revision && !clue) part.note({ key, seq });
+    }
+  }
+
   /** Call once a batch has said all that it has to say about a part. */
   conclude(part: HeldPart): void {
     if (part.queries) for (const finding of part.queries.takeFindings()) this.add(part, finding);
@@ -73,5 +90,22 @@ export class Inspector {
 
   private add(part: HeldPart, finding: Finding): void {
     if (finding.anomaly && !this.isMuted(finding.anomaly)) part.note(finding);
+  }
+}
+
+function judge(label: Label, clue: Clue): Anomaly | undefined {
+  switch (clue.type) {
+    case 'unheard':
+      return lostEvent(label.name, clue);
+    case 'pile':
+      return listenerLeak(clue);
+    case 'loop':
+      return cycle(label.name, clue);
+    case 'still-running':
+      return hungListener(label, clue);
+    case 'mutation':
+      return payloadMutation(label, clue);
+    case 'sent-in-transaction':
+      return emitInTransaction(label, clue);
   }
 }

@@ -6,7 +6,9 @@ export interface WriterLink extends BatchSink {
   /** Resolves once all that was sent is stored, or cannot be. It never rejects. */
   flush(): Promise<void>;
   close(): Promise<void>;
-  /** The same as `flush`, for when the event loop will not turn again. It blocks until `deadline` at the latest. */
+  /** The same as `flush`, but it blocks, until `deadline` at the latest. */
+  flushNow?(deadline: number): void;
+  /** The same, for when the event loop will not turn again. */
   flushAtExit?(deadline: number): void;
 }
 

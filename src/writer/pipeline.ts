@@ -2,7 +2,7 @@ import { compileMute } from '../detectors/mute.ts';
 import * as wire from '../model/batch.ts';
 import { addRun, addUnfinishedRun, type Totals, tallyOf } from '../model/rollup.ts';
 import type { Origin } from '../model/segment.ts';
-import { isRun, type Label, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
+import { isChatter, isRun, type Label, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
 import { emptyCounters, type StoreWrite } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
 import { Assembler } from './assembler.ts';
@@ -91,7 +91,12 @@ export class Pipeline {
       textStart = textEnd;
       if (part.isWithdrawn) continue;
       this.assembler.add(part, span, sentAt);
-      if (span.label.kind === 'dispatch') {
+      if (span.details?.clues) {
+        const { clues, ...rest } = span.details;
+        span.details = Object.keys(rest).length > 0 ? rest : undefined;
+        this.inspector.noticed(part, span, clues);
+      }
+      if (span.label.kind === 'dispatch' && !isChatter(span.label)) {
         const parent = labelAt(at + wire.PARENT_LABEL);
         this.inspectDispatch(part, span, parent, ints[at + wire.LATE_SEQ] as number);
       }

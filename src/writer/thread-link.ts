@@ -55,6 +55,12 @@ export class ThreadLink implements WriterLink {
     return this.ask('close');
   }
 
+  flushNow(deadline: number): void {
+    const id = ++this.requests;
+    this.port?.postMessage({ type: 'flush', id } satisfies protocol.Request);
+    if (this.port) waitFor(this.shared, DONE, (done) => done >= id, deadline);
+  }
+
   flushAtExit(deadline: number): void {
     const { port, shared } = this;
     if (!port) return;

@@ -85,7 +85,7 @@ describeInBrowser('in a browser', () => {
     await page.goto(`${shop.url}compare`);
     await page.getByRole('button', { name: 'Compare releases' }).click();
     await page.waitForURL(/baseline=v1&release=v2/);
-    expect(await card(page, 'Overall')).toMatch(/v1\s+v2.*Dispatches\s+8\s+8/s);
+    expect(await textOf(page, 'main')).toMatch(/v1 → v2\s+Dispatches\s+8 → 8/);
   });
 
   it('zooms the graph, and narrows it to a cascade and a period', async () => {

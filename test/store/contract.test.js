@@ -161,7 +161,7 @@ describe.each([
       segments: [segment(1), segment(1, { partId: '0200000000', startedAt: 50 }), segment(20)],
       rollups: [rollup(SAVE, 0, [1])],
     });
-    expect(await store.sizeBefore(10)).toEqual({ traces: 1, spans: 4 });
+    expect(await store.sizeWithin(0, 10)).toEqual({ traces: 1, spans: 4 });
     expect(await prune(store, { tracesBeforeMs: 10 })).toBe(1);
     expect(await found(store, {})).toEqual([20]);
     expect(await store.rollups(0, FOR_EVER)).toHaveLength(1);

@@ -1,24 +1,19 @@
-import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Config } from '../../config/load.ts';
+import { type Command, InvalidArgumentError } from 'commander';
 import { ANOMALY_TYPES } from '../../model/anomaly.ts';
 import { parseDuration } from '../../model/duration.ts';
 import { LensError } from '../../model/lens-error.ts';
 import { oneOf } from '../../reports/choices.ts';
-import { type FailureType, gate, type Verdict } from '../../reports/gate.ts';
-import { MemoryStore } from '../../store/memory.ts';
-import { type Store, StoreMissingError } from '../../store/store.ts';
-import { configOf, openStore } from '../command.ts';
+import { type FailureType, gate } from '../../reports/gate.ts';
+import { configOf } from '../command.ts';
 import { addReleases, addScope, flag, releasesOf, scopeOf } from '../flags.ts';
-import { renderGithub, renderJunit, renderVerdict, warningsOf } from '../render/verdict.ts';
-import { print, printJson, say, screen } from '../terminal.ts';
+import { conclude, formatFlag, openOrEmpty } from '../gates.ts';
+import { outcomeOf } from '../render/verdict.ts';
 
 interface Flags {
   budget?: Record<string, number>;
   percentile?: number;
   failOn?: FailureType[];
-  format: 'text' | 'json' | 'junit' | 'github';
   allowEmpty?: true;
-  json?: true;
 }
 
 export function assertPerformance(program: Command): void {
@@ -34,9 +29,7 @@ export function assertPerformance(program: Command): void {
     )
     .option('--percentile <p>', 'judge this percentile instead of the slowest run', percentile)
     .option('--fail-on <types>', 'also fail on these anomaly types, or on "error"; comma-separated', flag(failureTypes))
-    .addOption(
-      new Option('--format <format>', 'how to report').choices(['text', 'json', 'junit', 'github']).default('text'),
-    )
+    .addOption(formatFlag())
     .option('--allow-empty', 'pass when there is nothing to check')
     .action(async (flags: Flags, command: Command) => {
       if (releasesOf(command).baseline !== undefined && !flags.failOn?.includes('regression'))
@@ -46,34 +39,8 @@ export function assertPerformance(program: Command): void {
       const { budget: budgets, percentile, failOn = [], allowEmpty = false } = flags;
       const rules = { ...config, ...releasesOf(command), budgets, percentile, failOn, allowEmpty };
       const verdict = await gate(store, scopeOf(command), rules).finally(() => store.close());
-      // Before any output, so that a closed pipe cannot turn a failure into a pass.
-      process.exitCode = verdict.passed ? 0 : verdict.breaches.length + verdict.failures.length > 0 ? 1 : 2;
-      report(verdict, flags.json ? 'json' : flags.format);
+      conclude(command, verdict, outcomeOf(verdict));
     });
-}
-
-function report(verdict: Verdict, format: Flags['format']): void {
-  if (format === 'json') printJson(verdict);
-  else
-    print(
-      format === 'junit'
-        ? renderJunit(verdict)
-        : format === 'github'
-          ? renderGithub(verdict)
-          : renderVerdict(verdict, screen()),
-    );
-  for (const warning of warningsOf(verdict)) say(warning);
-}
-
-/** A missing store has nothing to check, and the report in the chosen format should say so. */
-function openOrEmpty(config: Config): Store {
-  try {
-    return openStore(config);
-  } catch (error) {
-    if (!(error instanceof StoreMissingError)) throw error;
-    say(error.message);
-    return new MemoryStore();
-  }
 }
 
 function budget(text: string, earlier: Record<string, number> = {}): Record<string, number> {

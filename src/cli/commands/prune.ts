@@ -18,7 +18,7 @@ export function prune(program: Command): void {
       withStore(command, async (store, config) => {
         const { days = config.retentionDays, dryRun = false } = flags;
         const beforeMs = Date.now() - days * DAY_MS;
-        const { traces, spans } = dryRun ? await store.sizeBefore(beforeMs) : await removeBefore(store, beforeMs);
+        const { traces, spans } = dryRun ? await store.sizeWithin(0, beforeMs) : await removeBefore(store, beforeMs);
         show(command, { traces, spans, days, dryRun }, () => [
           `${dryRun ? 'Would remove' : 'Removed'} ${plural(traces, 'trace')} (${plural(spans, 'span')}) older than ${plural(days, 'day')}.`,
         ]);

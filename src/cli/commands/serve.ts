@@ -1,8 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { clean, TOKEN_VARIABLE } from '../../config/environment.ts';
 import { siteSettings } from '../../dashboard/exchange.ts';
-import { StoreMissingError } from '../../store/store.ts';
-import { configOf, openStore } from '../command.ts';
+import { configOf, openIfThere, openStore } from '../command.ts';
 import { repeated } from '../flags.ts';
 import { print, say } from '../terminal.ts';
 
@@ -23,13 +22,8 @@ export function serve(program: Command): void {
     .option('--allow-host <name>', 'a further name that the dashboard is reached by; may be repeated', repeated)
     .action(async ({ port, host, token: given, allowHost: hosts = [] }: Flags, command: Command) => {
       const config = configOf(command);
-      let lead = 'The dashboard for';
-      try {
-        await openStore(config).close();
-      } catch (error) {
-        if (!(error instanceof StoreMissingError)) throw error;
-        lead = 'Waiting for an app to create';
-      }
+      const existing = openIfThere(config);
+      await existing?.close();
       const [{ startServer }, { createSite }] = await Promise.all([
         import('../../dashboard/server.ts'),
         import('../../dashboard/site.tsx'),
@@ -37,7 +31,7 @@ export function serve(program: Command): void {
       const token = clean(given ?? process.env[TOKEN_VARIABLE]) || undefined;
       const site = createSite(siteSettings(config, undefined), () => openStore(config));
       print([await startServer(site, { host, port, token, hosts })]);
-      say(`${lead} ${config.store}. Ctrl-C stops.`);
+      say(`${existing ? 'The dashboard for' : 'Waiting for an app to create'} ${config.store}. Ctrl-C stops.`);
     });
 }
 

@@ -1,11 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
-import type { Config } from '../../config/load.ts';
 import { isTrendAnomaly } from '../../model/anomaly.ts';
 import { LensError } from '../../model/lens-error.ts';
 import { followTraces } from '../../reports/feed.ts';
-import { type Store, StoreMissingError } from '../../store/store.ts';
-import { configOf, openStore } from '../command.ts';
+import { StoreMissingError } from '../../store/store.ts';
+import { configOf, openIfThere } from '../command.ts';
 import { addFilters, filterOf } from '../flags.ts';
 import { renderTraceLine } from '../render/trace-list.ts';
 import { print, printJson, say, screen } from '../terminal.ts';
@@ -36,13 +35,4 @@ export function tail(program: Command): void {
         await setTimeout(RETRY_MS);
       }
     });
-}
-
-function openIfThere(config: Config): Store | undefined {
-  try {
-    return openStore(config);
-  } catch (error) {
-    if (error instanceof StoreMissingError) return undefined;
-    throw error;
-  }
 }

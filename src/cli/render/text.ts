@@ -73,3 +73,8 @@ export function titled(title: string, lines: string[], { colors }: Screen): stri
 export function sections(...blocks: string[][]): string[] {
   return blocks.filter((block) => block.length > 0).flatMap((block, index) => (index > 0 ? ['', ...block] : block));
 }
+
+/** Text as one word of a command that the user may paste. */
+export function shellWord(text: string): string {
+  return /^[\w.:@/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}

@@ -3,89 +3,32 @@ import { formatCount, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { titleOf } from '../../model/span.ts';
 import type { Check, Failure, Verdict } from '../../reports/gate.ts';
-import type { Screen } from '../terminal.ts';
-import { paragraph, sections } from './text.ts';
-
-// The gate's verdict in each of its formats.
-
-/** One thing that was checked. `open` says how to see it, if it failed. */
-interface Case {
-  group: string;
-  title: string;
-  message: string;
-  open?: string;
-  place?: string | undefined;
-}
+import type { Case, Outcome } from './outcome.ts';
+import { shellWord } from './text.ts';
 
 const SOURCES = { flags: 'the flags', config: 'the configuration', recorded: 'the app', none: '' };
 
-export function renderVerdict(verdict: Verdict, screen: Screen): string[] {
-  const { colors } = screen;
-  const { failed, passed } = casesOf(verdict);
-  const paint = verdict.passed ? colors.green : colors.red;
-  return sections(
-    failed.flatMap(({ message, open }) => [
-      ...paragraph(`✖ ${message}`, screen, colors.red),
-      colors.dim(`  ${printable(open ?? '')}`),
-    ]),
-    passed.flatMap(({ message }) => paragraph(`✔ ${message}`, screen)),
-    paragraph(summaryOf(verdict), screen, (line) => colors.bold(paint(line))),
-  );
-}
-
-export function renderGithub(verdict: Verdict): string[] {
-  const data = (text: string): string => printable(text).replaceAll('%', '%25');
-  const property = (text: string): string => data(text).replaceAll(':', '%3A').replaceAll(',', '%2C');
-  const errors = casesOf(verdict).failed.map(({ group, title, message, open, place }) => {
-    const [, file, line] = /^(.+):(\d+)$/.exec(place ?? '') ?? [];
-    return `::error ${file ? `file=${property(file)},line=${line},` : ''}title=${property(`${group}: ${title}`)}::${data(message)}%0A${data(open ?? '')}`;
-  });
-  const warnings = warningsOf(verdict).map(
-    (warning) =>
-      `::${warning === verdict.empty && !verdict.passed ? 'error' : 'warning'} title=event-lens::${data(warning)}`,
-  );
-  return [...errors, ...warnings, summaryOf(verdict)];
-}
-
-export function renderJunit(verdict: Verdict): string[] {
-  const xml = (text: string): string =>
-    printable(text).replace(/[&<>"\ufffe\uffff]/g, (sign) => `&#${sign > '\uff00' ? 0xfffd : sign.charCodeAt(0)};`);
-  const { failed, passed } = casesOf(verdict);
-  const isError = verdict.empty !== null && !verdict.passed;
-  const seen = new Map<string, number>();
-  // GitLab keeps only the first of two cases with one name.
-  const testcase = (group: string, title: string, body = ''): string => {
-    const times = (seen.get(group + title) ?? 0) + 1;
-    seen.set(group + title, times);
-    return `    <testcase classname="event-lens.${group}" name="${xml(times > 1 ? `${title} (${times})` : title)}"${body ? `>${body}</testcase>` : '/>'}`;
+/** The verdict of `assert-performance`, as any gate reports. */
+export function outcomeOf(verdict: Verdict): Outcome {
+  const skipped = verdict.unmatched.map((title) => ({
+    group: 'sla',
+    title,
+    message: 'This budget matches nothing that ran.',
+  }));
+  const { passed: isPassed, empty } = verdict;
+  return {
+    ...casesOf(verdict),
+    skipped,
+    noted: [],
+    isPassed,
+    empty,
+    warnings: warningsOf(verdict),
+    summary: summaryOf(verdict),
   };
-  const cases = [
-    ...failed.map(({ group, title, message, open }) =>
-      testcase(
-        group,
-        title,
-        `<failure type="${group}" message="${xml(message)}">${xml(message)}\n${xml(open ?? '')}</failure>`,
-      ),
-    ),
-    ...passed.map(({ group, title }) => testcase(group, title)),
-    ...verdict.unmatched.map((pattern) =>
-      testcase('sla', pattern, '<skipped message="This budget matches nothing that ran."/>'),
-    ),
-    ...(isError ? [testcase('gate', 'something to check', `<error message="${xml(verdict.empty ?? '')}"/>`)] : []),
-  ];
-  const counts = `tests="${cases.length}" failures="${failed.length}" errors="${Number(isError)}" skipped="${verdict.unmatched.length}"`;
-  return [
-    '<?xml version="1.0" encoding="UTF-8"?>',
-    `<testsuites name="event-lens" ${counts}>`,
-    `  <testsuite name="event-lens" ${counts} time="0">`,
-    ...cases,
-    '  </testsuite>',
-    '</testsuites>',
-  ];
 }
 
 /** What the verdict does not cover. */
-export function warningsOf({ unmatched, unchecked, dropped, empty }: Verdict): string[] {
+function warningsOf({ unmatched, unchecked, dropped, empty }: Verdict): string[] {
   return [
     ...(empty === null && unchecked.length > 0
       ? ['No listener has enough runs on both sides to look for a regression.']
@@ -138,8 +81,7 @@ function checkMessage(check: Check, percentile: number | null): string {
 
 function howToOpen({ correlationId: id }: { correlationId: string | null }): string {
   if (id === null) return 'Sampling kept no trace of it.';
-  const word = /^[\w.:@/-]+$/.test(id) ? id : `'${id.replaceAll("'", "'\\''")}'`;
-  return `npx event-lens trace ${id.startsWith('-') ? '-- ' : ''}${word}`;
+  return `npx event-lens trace ${id.startsWith('-') ? '-- ' : ''}${shellWord(id)}`;
 }
 
 function summaryOf({ passed, empty, breaches, met, failures, budgetSource, periodMs }: Verdict): string {

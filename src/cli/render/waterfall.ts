@@ -205,14 +205,16 @@ function badgesOf({ nodes, fold, parent }: OutlineRow): Note[] {
   const [{ span }] = nodes;
   const failed = nodes.filter((node) => node.span.status === 'error').length;
   const above = parent?.nodes[0].span;
-  const { bus } = span.attributes ?? {};
+  const { bus, library } = span.attributes ?? {};
   const badges: (Note | false)[] = [
     failed > 0 && { text: fold ? `${FAILED} ${formatCount(failed)}` : FAILED, color: 'red' },
     failed === 0 && nodes.some((node) => node.errors > 0) && { text: FAILED_BELOW, color: 'red' },
     fold !== undefined && nodes.some((node) => node.anomalies > 0) && { text: '▲', color: 'yellow' },
     nodes.some((node) => node.span.status === 'unfinished') && { text: 'unfinished', color: 'yellow' },
     span.late === true && { text: 'late', color: 'yellow' },
-    !fold && span.kind === 'dispatch' && bus !== undefined && { text: `on ${printable(String(bus))}`, color: 'dim' },
+    !fold &&
+      span.kind === 'dispatch' &&
+      bus !== undefined && { text: `on ${printable(`${bus}${library ? ` of ${library}` : ''}`)}`, color: 'dim' },
     above !== undefined &&
       above.service !== span.service && { text: `in ${printable(span.service ?? 'an unnamed service')}`, color: 'dim' },
     !fold && outcomeOf(span) !== '' && { text: outcomeOf(span), color: 'dim' },

@@ -10,7 +10,7 @@ import {
 import { changeOf, MEASURES, type Measure } from '../../reports/comparison-text.ts';
 import { listReleases, ReleaseError } from '../../reports/releases.ts';
 import { badParameter } from '../parameters.ts';
-import { Badge, Card, ListenerLink, NothingInPeriod, PeriodHeading } from '../parts/bits.tsx';
+import { Badge, Card, Figure, ListenerLink, NothingInPeriod, PeriodHeading } from '../parts/bits.tsx';
 import { show } from '../parts/layout.tsx';
 import { type Column, Table } from '../parts/table.tsx';
 import type { Routes } from '../visit.ts';
@@ -99,11 +99,8 @@ function Releases({
 }
 
 function Sides({ before, after, listeners }: Comparison) {
-  const side = (figures: SideFigures): Column<Measure> => ({
-    title: figures.label,
-    class: 'figure',
-    cell: ([, of, format]) => (of(figures) === undefined ? '–' : format(of(figures) as number)),
-  });
+  const value = ([, of, format]: Measure, figures: SideFigures): string =>
+    of(figures) === undefined ? '–' : format(of(figures) as number);
   const pair = (title: string, text: (figures: RunFigures) => string, more = ''): Column<ListenerChange> => ({
     title,
     class: `figure ${more}`,
@@ -116,18 +113,22 @@ function Sides({ before, after, listeners }: Comparison) {
   });
   return (
     <>
-      <Card title="Overall">
-        <Table
-          rows={MEASURES}
-          empty=""
-          columns={[
-            { title: 'Measure', class: 'wide', cell: ([title]) => title },
-            side(before),
-            side(after),
-            { title: 'Change', class: 'figure', cell: ([, of]) => changeOf(Number(of(after)) / Number(of(before))) },
-          ]}
-        />
-      </Card>
+      <h2>
+        {before.label} → {after.label}
+      </h2>
+      <div class="figures">
+        {MEASURES.map((measure) => (
+          <Figure
+            label={measure[0]}
+            value={
+              <>
+                <span class="quiet">{value(measure, before)} →</span> {value(measure, after)}
+              </>
+            }
+            note={changeOf(Number(measure[1](after)) / Number(measure[1](before)))}
+          />
+        ))}
+      </div>
       <Card title="Listeners" note="most degraded first; the typical time is the mean without the slowest tenth">
         <Table
           rows={listeners}

@@ -9,6 +9,7 @@ const SECTIONS = [
   ['health', 'Health'],
   ['flow', 'Flow'],
   ['compare', 'Compare'],
+  ['catalog', 'Catalog'],
 ];
 
 /** Recorded text may hold codes that reverse what follows them, or that no font shows. */

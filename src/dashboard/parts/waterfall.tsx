@@ -146,13 +146,13 @@ function titleOf({ nodes, fold }: OutlineRow): string {
 }
 
 function Facts({ span, parent }: { span: Span; parent: Span | undefined }) {
-  const { bus } = span.attributes ?? {};
+  const { bus, library } = span.attributes ?? {};
   const words = [
     outcomeOf({ ...span, effects: {} }),
     ...Object.entries(span.effects).map(([kind, count]) =>
       kind === 'query' ? plural(count, 'query', 'queries') : `${formatCount(count)} ${kind}`,
     ),
-    span.kind === 'dispatch' && bus !== undefined && `on ${bus}`,
+    span.kind === 'dispatch' && bus !== undefined && `on ${bus}${library ? ` of ${library}` : ''}`,
     parent && parent.service !== span.service && `in ${span.service ?? 'an unnamed service'}`,
     span.late && 'late',
   ].filter(Boolean);

@@ -128,9 +128,9 @@ export class SqliteStore implements Store {
     });
   }
 
-  sizeBefore(timeMs: number): Promise<StoreSize> {
-    const condition = 'WHERE trace_id IN (SELECT trace_id FROM segments WHERE started_us < ?)';
-    return this.use((connection) => sizeOf(connection, condition, timeMs * 1000));
+  sizeWithin(sinceMs: number, beforeMs: number): Promise<StoreSize> {
+    const condition = 'WHERE trace_id IN (SELECT trace_id FROM segments WHERE started_us >= ? AND started_us < ?)';
+    return this.use((connection) => sizeOf(connection, condition, sinceMs * 1000, beforeMs * 1000));
   }
 
   close(): Promise<void> {

@@ -1,5 +1,5 @@
-import { fieldPath, isJsonObject, type Json } from '../model/json.ts';
-import type { Change } from '../model/span.ts';
+import { fieldPath, isJsonObject, type Json } from './json.ts';
+import type { Change } from './span.ts';
 
 /** The fields that differ between two states. A side on which a field is absent is left out of its change. */
 export function diff(before: Json | undefined, after: Json | undefined, path = ''): Change[] {

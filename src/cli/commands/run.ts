@@ -1,0 +1,85 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Command } from 'commander';
+import { CONFIG_VARIABLE, isSwitchedOff, RUN_VARIABLE } from '../../config/environment.ts';
+import type { Config } from '../../config/load.ts';
+import { codeOf, messageOf, quote } from '../../model/lens-error.ts';
+import { droppedSpans, noteRun, summariseRun } from '../../reports/run.ts';
+import { MemoryStore } from '../../store/memory.ts';
+import type { Store } from '../../store/store.ts';
+import { endAs, runChild } from '../child.ts';
+import { type CommonFlags, configOf, openIfThere } from '../command.ts';
+import { renderRunSummary } from '../render/run-summary.ts';
+import { say } from '../terminal.ts';
+
+interface Flags {
+  libraries?: string;
+  nodeEmitters?: string;
+  quiet?: true;
+}
+
+export function run(program: Command): void {
+  program
+    .command('run')
+    .description("run a command, and trace its processes' events with no change to their code")
+    .usage('[options] -- <command...>')
+    .argument('<command...>', 'such as: node app.js, npm test')
+    .option('--libraries <patterns>', 'also record the own events of these packages; comma-separated, or "*"')
+    .option('--node-emitters <patterns>', "also record these classes of Node's emitters, such as Socket or process")
+    .option('--quiet', 'print no summary')
+    .action(async ([name = '', ...args]: string[], flags: Flags, command: Command) => {
+      const config = configOf(command);
+      const droppedBefore = await using(config, droppedSpans);
+      const folder = mkdtempSync(join(tmpdir(), 'event-lens-run-'));
+      const leftOutFile = join(folder, 'left-out');
+      try {
+        writeFileSync(leftOutFile, '');
+        const startedMs = Date.now();
+        const ending = await runChild(name, args, environmentFor(config, flags, leftOutFile)).catch((error) => {
+          say(
+            codeOf(error) === 'ENOENT'
+              ? `There is no command ${quote(name)}.`
+              : `${quote(name)} cannot be run: ${messageOf(error)}`,
+          );
+          // As a shell has it.
+          process.exitCode = codeOf(error) === 'ENOENT' ? 127 : 126;
+        });
+        if (!ending) return;
+        process.exitCode = ending.code ?? 1;
+        const leftOut = [...new Set(readFileSync(leftOutFile, 'utf8').split('\n'))].filter(Boolean);
+        await using(config, async (store) => {
+          await noteRun(store, startedMs, Date.now() + 1);
+          if (flags.quiet) return;
+          if (isSwitchedOff(process.env) || !config.enabled)
+            return say('event-lens: nothing was recorded, since the lens is switched off.');
+          const summary = await summariseRun(store, startedMs, droppedBefore);
+          say(renderRunSummary(summary, leftOut, command.optsWithGlobals<CommonFlags>()).join('\n'));
+        }).catch((error) => say(`event-lens: there is no summary. ${messageOf(error)}`));
+        endAs(ending);
+      } finally {
+        rmSync(folder, { recursive: true, force: true });
+      }
+    });
+}
+
+async function using<T>(config: Config, work: (store: Store) => Promise<T>): Promise<T> {
+  const store = openIfThere(config) ?? new MemoryStore();
+  return work(store).finally(() => store.close());
+}
+
+function environmentFor(config: Config, { libraries, nodeEmitters }: Flags, leftOutFile: string): NodeJS.ProcessEnv {
+  const preload = fileURLToPath(new URL('event-lens-register.cjs', import.meta.url));
+  return {
+    ...process.env,
+    NODE_OPTIONS: `--require ${JSON.stringify(preload)} ${process.env.NODE_OPTIONS ?? ''}`.trim(),
+    // A process that is started in another folder would find another store and file.
+    EVENT_LENS_STORE: config.store,
+    ...(config.file && { [CONFIG_VARIABLE]: config.file }),
+    ...(!config.chosen.includes('detectMutations') && { EVENT_LENS_DETECT_MUTATIONS: 'true' }),
+    ...(libraries !== undefined && { EVENT_LENS_LIBRARIES: libraries }),
+    ...(nodeEmitters !== undefined && { EVENT_LENS_NODE_EMITTERS: nodeEmitters }),
+    [RUN_VARIABLE]: leftOutFile,
+  };
+}

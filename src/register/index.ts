@@ -1,0 +1,6 @@
+import { isMainThread } from 'node:worker_threads';
+import { ON_LENS } from '../inside.ts';
+import { traceProcess } from './trace-process.ts';
+
+// `event-lens/register`. A preload also runs in each worker thread, and may be given twice.
+if (isMainThread && !(ON_LENS in globalThis)) traceProcess();

@@ -1,0 +1,119 @@
+import { TRACE_ANOMALIES } from '../model/anomaly.ts';
+import type { DocumentChange } from '../model/documents.ts';
+import { isChatter, titleOf } from '../model/span.ts';
+import { emptyWrite, type Store } from '../store/store.ts';
+import { findTraces } from './search.ts';
+import type { Trace } from './trace.ts';
+
+/** What was recorded while one command ran. */
+export interface RunSummary {
+  traces: number;
+  spans: number;
+  dropped: number;
+  failed: number;
+  /** One of each type and subject, worst first. */
+  findings: { type: string; message: string; traces: number }[];
+  /** The trace most worth opening, and why. */
+  worst: { traceId: string; reason: 'failed' | 'anomaly' | 'largest' } | undefined;
+  /** There were more traces than were read, so the figures from `failed` on may be short. */
+  isPartial: boolean;
+}
+
+const MAX_READ = 2000;
+/** Least serious first. */
+const RANKS = [
+  'slow',
+  'schema-drift',
+  'n-plus-one',
+  'storm',
+  'sla-breach',
+  'payload-mutation',
+  'listener-leak',
+  'cycle',
+  'hung-listener',
+  'emit-in-transaction',
+  'lost-event',
+  'error',
+];
+
+export async function droppedSpans(store: Store): Promise<number> {
+  const { bufferFull, traceLimit, writeFailed } = await store.counters();
+  return bufferFull + traceLimit + writeFailed;
+}
+
+export async function summariseRun(store: Store, sinceMs: number, droppedBefore: number): Promise<RunSummary> {
+  const findings = new Map<string, RunSummary['findings'][number]>();
+  const seen = new Set<string>();
+  let [failed, isPartial, best] = [0, false, [-1]];
+  let worst: RunSummary['worst'];
+  const look = ({ traceId, spans }: Trace): void => {
+    if (seen.has(traceId)) return;
+    seen.add(traceId);
+    const thrower = spans.findLast(({ status }) => status === 'error');
+    const found = spans.flatMap(({ anomalies }) => anomalies);
+    const all = [
+      ...found,
+      ...(thrower
+        ? [
+            {
+              type: 'error',
+              name: thrower.name,
+              event: thrower.event,
+              message: `${titleOf(thrower)} failed: ${thrower.error?.message ?? ''}`,
+            },
+          ]
+        : []),
+    ];
+    failed += Number(thrower !== undefined);
+    for (const [key, { type, message }] of new Map(
+      all.map((one) => [JSON.stringify([one.type, one.name, one.event]), one]),
+    )) {
+      findings.set(key, {
+        type,
+        message: findings.get(key)?.message ?? message,
+        traces: (findings.get(key)?.traces ?? 0) + 1,
+      });
+    }
+    const rank = all.reduce((top, { type }) => Math.max(top, RANKS.indexOf(type) + 1), 0);
+    const score = [rank, Number(spans.some((span) => !isChatter(span))), all.length, spans.length];
+    const at = score.findIndex((figure, index) => figure !== best[index]);
+    if (at < 0 || (score[at] as number) < (best[at] as number)) return;
+    [best, worst] = [score, { traceId, reason: thrower ? 'failed' : rank > 0 ? 'anomaly' : 'largest' }];
+  };
+  for (const filter of [{}, { errors: true }, ...TRACE_ANOMALIES.map((anomaly) => ({ anomaly }))]) {
+    let read = 0;
+    for await (const trace of findTraces(store, { ...filter, sinceMs })) {
+      look(trace);
+      if (++read >= MAX_READ) break;
+    }
+    // If the first search has reached the end, there is nothing for the others to find.
+    if (read < MAX_READ && Object.keys(filter).length === 0) break;
+    isPartial ||= read >= MAX_READ && Object.keys(filter).length > 0;
+  }
+  return {
+    ...(await store.sizeWithin(sinceMs, Number.POSITIVE_INFINITY)),
+    dropped: Math.max(0, (await droppedSpans(store)) - droppedBefore),
+    failed,
+    findings: [...findings.values()].sort(
+      (a, b) => RANKS.indexOf(b.type) - RANKS.indexOf(a.type) || b.traces - a.traces,
+    ),
+    worst,
+    isPartial,
+  };
+}
+
+export function noteRun(store: Store, startedMs: number, endedMs: number): Promise<void> {
+  const document: DocumentChange<'runs'> = {
+    collection: 'runs',
+    key: ['latest'],
+    change: () => ({ startedMs, endedMs }),
+  };
+  return store.write({ ...emptyWrite(), documents: [document] });
+}
+
+/** When the latest run began: that of `event-lens run`, or whatever was recorded after it. Undefined if there was none. */
+export async function latestRunStart(store: Store): Promise<number | undefined> {
+  const run = (await store.documents('runs'))[0]?.value;
+  if (!run) return undefined;
+  return (await store.findTraces({ sinceMs: run.endedMs })).found.length > 0 ? run.endedMs : run.startedMs;
+}

@@ -1,0 +1,25 @@
+import type { Lock, LockedRun } from '../../model/lock.ts';
+import { WHOLE } from '../../model/restore.ts';
+import { effectsOf } from './catalog.ts';
+import { payloadOf, type RunTraffic, sorted, type Traffic } from './traffic.ts';
+
+export function lockOf({ events, entries }: Traffic): Lock {
+  const locked = sorted(events).map(([key, event]) => {
+    const fields = payloadOf(event)?.map(({ path, types, optional }) => [
+      `${path || WHOLE}${optional ? '?' : ''}`,
+      types.join(' | '),
+    ]);
+    return [key, { payload: fields && Object.fromEntries(fields), listeners: lockRuns(event.listeners) }];
+  });
+  const active = [...entries].filter(([, { effects, emits }]) => effects.size + emits.size > 0);
+  return { eventLensContract: 1, events: Object.fromEntries(locked), entries: lockRuns(active) };
+}
+
+function lockRuns(runs: Iterable<[string, RunTraffic]>): Record<string, LockedRun> {
+  const lockRun = (run: RunTraffic): LockedRun => ({
+    count: run.lines.size > 1 ? run.lines.size : undefined,
+    effects: run.effects.size > 0 ? effectsOf(run) : undefined,
+    emits: run.emits.size > 0 ? [...run.emits].sort() : undefined,
+  });
+  return Object.fromEntries(sorted(runs).map(([name, run]) => [name, lockRun(run)]));
+}
