@@ -54,7 +54,9 @@ export function compileSiteCheck({
     if (name === '' || !isAllowed)
       return refusal(asked, 403, `The dashboard does not answer to the host ${quote(host)}. ${advice}`);
 
-    const from = origin?.replace(/^https?:\/\//, '').toLowerCase();
+    // Under a `Referrer-Policy` of the app's, a form from this very page has no origin to show.
+    const from =
+      origin === 'null' && site === 'same-origin' ? undefined : origin?.replace(/^https?:\/\//, '').toLowerCase();
     // A proxy may have put its own idea of the host in `Host`. A browser does not let another site add its header.
     const isOwn =
       from === undefined || from === host.toLowerCase() || (from === forwarded?.toLowerCase() && isListed(from));

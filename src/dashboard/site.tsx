@@ -124,6 +124,11 @@ function failure(error: unknown, visit: Visit): Response {
             </a>
           </p>
         ))}
+        {status === 400 && (
+          <button type="button" class="primary" data-back>
+            Go back and correct it
+          </button>
+        )}
         <p>
           <a href="./">Go to the stream</a>
         </p>

@@ -16,7 +16,7 @@ export interface Restored {
   /** The app's classes that it holds instances of. */
   classes: string[];
   /** The supplied values that stand where something was redacted. */
-  secrets: unknown[];
+  secrets: Json[];
 }
 
 /** The path of the payload as a whole. */
@@ -42,9 +42,7 @@ export function restore(
       const given = supplied.get(name) as Json;
       supplied.delete(name);
       if (value === undefined || JSON.stringify(value).includes('[REDACTED')) found.secrets.push(given);
-      return isJsonObject(value) && value.$type === 'Buffer' && (typeof given === 'string' || Array.isArray(given))
-        ? Buffer.from(given as string)
-        : given;
+      return isJsonObject(value) ? asType(String(value.$type), given) : given;
     }
     const reason = gapIn(value);
     if (reason) return void found.gaps.push({ path: name, reason });
@@ -96,6 +94,17 @@ const BUILT_IN = new Map<string, (fields: Record<string, unknown>) => unknown>([
   ),
 ]);
 
+/** A supplied value as the type that the snapshot names, where JSON has no such type. */
+function asType(type: string, given: Json): unknown {
+  const [, source, flags] = (type === 'RegExp' && typeof given === 'string' && /^\/(.*)\/([a-z]*)$/s.exec(given)) || [];
+  if (source !== undefined) return new RegExp(source, flags);
+  if (type === 'Buffer' && (typeof given === 'string' || Array.isArray(given))) return Buffer.from(given as string);
+  const typed =
+    /^(?:Uint|Int|Float)\d+(?:Clamped)?Array$/.test(type) &&
+    (Reflect.get(globalThis, type) as Uint8ArrayConstructor | undefined);
+  return typed && Array.isArray(given) ? typed.from(given as number[]) : given;
+}
+
 function isError(type: string, fields: object): boolean {
   return /(?:Error|Exception)$/.test(type) && 'message' in fields;
 }
@@ -116,11 +125,13 @@ function gapInText(text: string): Gap['reason'] | undefined {
 }
 
 function isPlaceholder(text: string): boolean {
-  return /^\[(?:[A-Z$_][\w$]*|Function .*)\]$/.test(text) && !SPECIAL.has(text);
+  return /^\[(?:[A-Z$_][\w$]*[a-z][\w$]*|Function .*)\]$/.test(text) && !SPECIAL.has(text);
 }
 
-/** Bytes, a symbol's identity and a regular expression's flags are not in a snapshot. */
-function isLossy({ $type: type, bytes }: JsonObject): boolean {
+/** Bytes, a symbol's identity and a regular expression's flags are not in a snapshot; nor can a Map's subclass be made. */
+function isLossy({ $type: type, bytes, size, entries, values }: JsonObject): boolean {
+  if (typeof type === 'string' && !BUILT_IN.has(type) && typeof size === 'number' && Array.isArray(entries ?? values))
+    return true;
   return (
     type === 'Symbol' || type === 'RegExp' || (bytes !== undefined && /(?:Buffer|Array|DataView)$/.test(String(type)))
   );

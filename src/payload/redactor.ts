@@ -67,8 +67,8 @@ const MAX_CACHED_KEYS = 5000;
 /** Knows what a secret looks like: by its key, and inside text. */
 export class Redactor {
   /** Without patterns of the app's own, short plain text needs no search. */
-  hasOwnPatterns: boolean;
-  private patterns: RegExp[];
+  readonly hasOwnPatterns: boolean;
+  private readonly patterns: RegExp[];
   private readonly judge: (key: string) => KeyVerdict;
   private readonly verdicts = new Map<string, KeyVerdict>();
 
@@ -76,25 +76,6 @@ export class Redactor {
     this.judge = createKeyJudge(rules.keys);
     this.patterns = rules.patterns.map((rule) => new RegExp(rule.source, `${rule.flags.replace(/[gy]/g, '')}g`));
     this.hasOwnPatterns = this.patterns.length > 0;
-  }
-
-  /** Treats these very texts as secrets, until the function that it returns is called. */
-  hide(texts: readonly string[]): () => void {
-    const added = texts.map(
-      (text) =>
-        new RegExp(
-          text
-            .slice(0, LOOKAHEAD)
-            .replace(/[^\w ]/g, (sign) => `\\u${sign.charCodeAt(0).toString(16).padStart(4, '0')}`),
-          'g',
-        ),
-    );
-    const use = (patterns: RegExp[]): void => {
-      this.patterns = patterns;
-      this.hasOwnPatterns = patterns.length > 0;
-    };
-    use([...added, ...this.patterns]);
-    return () => use(this.patterns.filter((pattern) => !added.includes(pattern)));
   }
 
   key(key: string): KeyVerdict {

@@ -2,7 +2,7 @@ import * as wire from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, syncWithWallClock, toEpochMs } from '../model/clock.ts';
 import type { Announcement } from '../model/documents.ts';
 import { type Label, MAX_SPANS_PER_TRACE, type SpanDetails } from '../model/span.ts';
-import type { Snapshotter } from '../payload/snapshot.ts';
+import { MAX_SNAPSHOT_BYTES, type Snapshotter } from '../payload/snapshot.ts';
 import type { LiveLabel, LiveSpan } from './live-span.ts';
 import type { Part } from './part.ts';
 import { SLAB_RECORDS, SLAB_TEXT_BYTES, Slabs } from './slab.ts';
@@ -77,6 +77,7 @@ export class BatchBuffer {
     if (copied) {
       const value = part.bytes < MAX_PART_BYTES ? payload : '[cut: the trace is over 16 MB]';
       textEnd = this.snapshotter.write(value, this.slab.text, textEnd);
+      if (part.hide) textEnd = this.rewrite(part.hide(this.slab.text.toString('utf8', this.textEnd, textEnd)));
       part.bytes += textEnd - this.textEnd;
     }
     this.append(span, span.flags, textEnd);
@@ -147,7 +148,7 @@ export class BatchBuffer {
 
   note(span: LiveSpan, details: SpanDetails): void {
     if (!this.takesNotes(span)) return;
-    const json = JSON.stringify(details);
+    const json = span.part.hide?.(JSON.stringify(details)) ?? JSON.stringify(details);
     this.makeRoom();
     this.update(span, false);
     this.notes.push([span.slot, json]);
@@ -191,6 +192,12 @@ export class BatchBuffer {
     const { timer } = this;
     this.timer = undefined;
     clearTimeout(timer);
+  }
+
+  /** Puts this in the place of the snapshot that has just been written, and returns where it ends. */
+  private rewrite(json: string): number {
+    const fits = Buffer.byteLength(json) <= MAX_SNAPSHOT_BYTES;
+    return this.textEnd + this.slab.text.write(fits ? json : '"[cut: too long]"', this.textEnd);
   }
 
   private append(span: LiveSpan, flags: number, textEnd: number): void {

@@ -97,7 +97,7 @@ export class Veil {
   readonly span: LiveSpan | undefined;
   readonly ignoring: boolean;
   /** The trace that begins next in it is a replay of that span. */
-  replay: { link: SpanReference; begun(root: LiveSpan): void } | undefined;
+  replay: { link: SpanReference; hide: Part['hide']; begun(root: LiveSpan): void } | undefined;
 
   constructor(owner: object, span: LiveSpan | undefined, ignoring: boolean) {
     this.owner = owner;

@@ -41,6 +41,8 @@ export class Part implements IdSeed {
   dropped = false;
   /** The labels in the loops that have been reported. */
   loops: Set<object> | undefined;
+  /** In a replay: takes the secrets that the user has supplied out of JSON. */
+  hide: ((json: string) => string) | undefined;
   isRequest = false;
   /** It has turned out to be a request to the dashboard, and is to leave no record. */
   isWithdrawn = false;

@@ -121,22 +121,23 @@ export class Recorder {
     const parent = context instanceof Veil ? context.span : context;
     if (!parent) {
       const replay = (context as Veil | undefined)?.replay;
-      const root = this.beginTrace(label, payload, replay && { link: replay.link }, flags);
+      const root = this.beginTrace(label, payload, replay && { link: replay.link }, flags, replay?.hide);
       replay?.begun(root);
       return root;
     }
     this.buffer.makeRoom();
     const start = now();
     if (isTooLate(parent, start)) {
-      return this.beginTrace(label, payload, { link: parent.part.referenceTo(parent.seq) }, flags);
+      return this.beginTrace(label, payload, { link: parent.part.referenceTo(parent.seq) }, flags, parent.part.hide);
     }
     return this.open(new LiveSpan(parent.part, parent, label, start, flags), payload);
   }
 
-  beginTrace(label: LiveLabel, payload: unknown, origin: Origin | undefined, flags = 0): LiveSpan {
+  beginTrace(label: LiveLabel, payload: unknown, origin: Origin | undefined, flags = 0, hide?: Part['hide']): LiveSpan {
     this.buffer.makeRoom();
     const start = now();
     const part = new Part(this, start, this.sampleRateOf?.(label.label.kind) ?? 1, origin);
+    part.hide = hide;
     part.dropped = this.running.isFlooded;
     this.onPartOpened?.(part);
     return this.open(new LiveSpan(part, undefined, label, start, flags), payload);

@@ -1,19 +1,16 @@
 import { types } from 'node:util';
-import { setTimeout } from '../model/clock.ts';
 import { messageOf, quote } from '../model/lens-error.ts';
+import { dataOf } from '../model/reflect.ts';
 import type { ReplayAnswer, ReplayOrder, ReplayQuestion, ReplayResult, ReplayTarget } from '../model/replay.ts';
 import { restore } from '../model/restore.ts';
-import { MAX_TRACE_AGE_MS } from '../model/span.ts';
 import { prototypeNamed } from '../payload/instances.ts';
-import { sensitive } from '../payload/sensitive.ts';
+import { hiding } from '../payload/known-secrets.ts';
 import type { BusView } from './bus-view.ts';
 import { enter } from './context.ts';
 import { Veil } from './live-span.ts';
+import { sourceOf } from './patches.ts';
 import type { Recorder } from './recorder.ts';
 import type { Tap } from './tap.ts';
-
-/** A shorter text would be found in much that is no secret. */
-const SHORTEST_SECRET = 4;
 
 /** Answers the writer, which has found a replay in the store. It does not throw. */
 export function answerReplay(
@@ -50,18 +47,15 @@ function dispatch(
   recorder: Recorder,
 ): ReplayResult {
   const { redactor } = recorder.snapshotter;
-  const { args, secrets } = restore(order, prototypeNamed);
+  const { args, secrets } = restore(order, classNamed);
   // Whatever made the first value a secret may not hold for the one that was typed in its place.
-  const texts = secrets.flatMap((secret) =>
-    typeof secret === 'string' && secret.length >= SHORTEST_SECRET ? secret : [],
-  );
-  for (const secret of secrets) if (typeof secret === 'object' && secret !== null) sensitive(secret);
-  if (texts.length > 0) setTimeout(redactor.hide(texts), MAX_TRACE_AGE_MS).unref();
+  const hide = secrets.length > 0 ? hiding(secrets) : undefined;
 
   const result: ReplayResult = { traceId: null };
   const veil = new Veil(recorder, undefined, false);
   veil.replay = {
     link: target.of,
+    hide,
     begun(span) {
       veil.replay = undefined;
       span.part.sampled = true;
@@ -74,8 +68,18 @@ function dispatch(
     const returned = enter(veil, view.emit, undefined, [event, args]);
     if (types.isPromise(returned)) returned.catch(() => {});
   } catch (error) {
-    result.error = redactor.text(messageOf(error), 300);
+    const message = JSON.stringify(redactor.text(messageOf(error), 2000));
+    result.error = JSON.parse(hide?.(message) ?? message);
   }
   veil.replay = undefined;
   return result;
+}
+
+function classNamed(name: string): object | undefined {
+  const prototype = prototypeNamed(name);
+  for (let link = prototype; link; link = Object.getPrototypeOf(link)) {
+    if (/\.#\w/.test(sourceOf(dataOf(link, 'constructor'))))
+      throw new Error(`the class ${name} has private fields, which no snapshot holds.`);
+  }
+  return prototype;
 }

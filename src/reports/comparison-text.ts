@@ -20,6 +20,6 @@ export const MEASURES: Measure[] = [
 
 export function changeOf(ratio: number): string {
   if (!Number.isFinite(ratio)) return '';
-  const percent = Math.round((ratio - 1) * 100);
+  const percent = Math.max(ratio > 0 ? -99 : -100, Math.round((ratio - 1) * 100));
   return ratio >= 2 ? `×${ratio.toFixed(1)}` : `${percent > 0 ? '+' : ''}${percent}%`;
 }

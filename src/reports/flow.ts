@@ -124,10 +124,16 @@ export function successorsOf({ nodes, edges }: Flow): Map<string, { edge: FlowEd
   return successors;
 }
 
-/** The graph itself if it is small enough; else its busiest edges, with their ends. */
+/** Failing, then degraded, then the others; and of each, the busiest first. */
+export function byWeight(edges: readonly FlowEdge[]): FlowEdge[] {
+  const rank = ({ health }: FlowEdge): number => ['failing', 'degraded', 'ok'].indexOf(health);
+  return edges.toSorted((a, b) => rank(a) - rank(b) || b.count - a.count);
+}
+
+/** The graph itself if it is small enough; else the edges that matter most, with their ends. */
 export function busiestOf(graph: Flow, maxEdges: number): Flow {
   if (graph.edges.length <= maxEdges && graph.nodes.length <= 2 * maxEdges) return graph;
-  const edges = graph.edges.toSorted((a, b) => b.count - a.count).slice(0, maxEdges);
+  const edges = byWeight(graph.edges).slice(0, maxEdges);
   const ends = new Set(edges.flatMap(({ from, to }) => [from, to]));
   const busiest = graph.nodes.toSorted((a, b) => b.count - a.count).slice(0, edges.length > 0 ? 0 : maxEdges);
   return { nodes: [...graph.nodes.filter(({ id }) => ends.has(id)), ...busiest], edges };

@@ -76,7 +76,7 @@ function restored(order: ReplayOrder): ReturnType<typeof restore> {
     return restore(order);
   } catch {
     // The error would quote the value, which may be a secret.
-    throw new LensError('A supplied value does not fit the URL, BigInt, Map or Set that it is a part of.');
+    throw new LensError('A supplied value does not fit the RegExp, URL, BigInt, Map or Set that it is for.');
   }
 }
 

@@ -30,11 +30,11 @@ export interface TraceSummary {
   service?: string;
   /** A `command` is the app's main file, for a trace that no request, job or replay began. */
   began: { kind: string; name: string };
-  /** The first few events that it dispatched. */
+  /** The first ten events that it dispatched. */
   events: string[];
 }
 
-const MAX_EVENTS = 5;
+const MAX_EVENTS = 10;
 
 export async function readTrace(store: Store, traceId: string): Promise<Trace | undefined> {
   const { segments, damaged } = await store.segmentsOf(traceId);

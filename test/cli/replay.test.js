@@ -104,6 +104,33 @@ it('refuses a payload that is not whole, and never stores what is supplied for i
   );
 });
 
+it('hides a supplied secret wherever it goes in its own trace, and nowhere else', async () => {
+  const app = project();
+  const stop = await running(
+    app,
+    `${listening(`bus.emit('paid', { credentials: { a: 1 }, cardNumber: 1 });`)}
+    bus.on('paid', ({ credentials, cardNumber }) => {
+      bus.emit('copied', { ...credentials, number: cardNumber, pin2: credentials.short });
+      setTimeout(() => outside(), 0);
+      throw new Error('failed for ' + credentials.name);
+    });
+    const outside = (await import('node:async_hooks')).AsyncResource.bind(() => bus.emit('other', 'latest'));`,
+  );
+  const values =
+    '--set-json credentials={"name":"MARKER","word":"test","short":"987"} --set-json cardNumber=4111111111111111';
+  const { traceId, error } = await app.json(`replay last --yes ${values}`);
+  await stop();
+  const hidden = '[REDACTED]';
+  expect([error, (await app.json(`trace ${traceId}`)).spans.at(-1).payload]).toEqual([
+    `failed for ${hidden}`,
+    { name: hidden, word: hidden, short: hidden, number: hidden, pin2: hidden },
+  ]);
+  expect([/MARKER|4111111111/.test(bytesOfStore(app.store)), (await app.json('trace last')).spans[0].payload]).toEqual([
+    false,
+    'latest',
+  ]);
+});
+
 it('does not take a payload that was not kept for none', async () => {
   const app = project();
   await running(app, listening(`bus.emit('paid', 1);`), '{ allowReplay: true, payloads: false }');

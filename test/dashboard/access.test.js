@@ -20,7 +20,13 @@ it('binds to loopback, and answers to no other host or site on any route', async
       expect([route, headers, (await ask(route, { headers })).status]).toEqual([route, headers, 403]);
   const link = { 'sec-fetch-site': 'cross-site', 'sec-fetch-mode': 'navigate' };
   expect((await ask('', { method: 'POST', headers: link })).status).toBe(403);
-  for (const headers of [{ host: 'localhost:1' }, { host: '[::1]:1' }, { origin: url.slice(0, -1) }, link])
+  for (const headers of [
+    { host: 'localhost:1' },
+    { host: '[::1]:1' },
+    { origin: 'null', 'sec-fetch-site': 'same-origin' },
+    { origin: url.slice(0, -1) },
+    link,
+  ])
     expect((await ask('', { headers })).status).toBe(200);
 });
 

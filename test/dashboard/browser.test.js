@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { describeInBrowser, visit } from '../support/browser.js';
 import { SHOP, served } from '../support/dashboard.js';
 
-const PAGES = ['', 'traces/order-1', 'statistics', 'health', 'flow', 'compare', 'entities/Order:1'];
+const PAGES = ['', 'traces/order-1', 'statistics', 'health', 'flow', 'compare', 'catalog', 'entities/Order:1'];
 const textOf = (page, selector) => page.locator(selector).first().innerText();
 const card = (page, title) => page.locator('.card', { has: page.getByRole('heading', { name: title }) }).innerText();
 const rowsOf = (page) => page.locator('[role=treeitem]:visible .label').allInnerTexts();
@@ -133,6 +133,28 @@ describeInBrowser('in a browser', () => {
     expect(await page.locator('[data-trace] .title').allInnerTexts()).toEqual(['second', 'first']);
   });
 
+  it('shows the one match in a burst of other traces, and reads a typed time in the zone of the browser', async () => {
+    const app = await served([SHOP]);
+    const page = await visit(`${app.url}?event=needle`, { timezoneId: 'Asia/Tokyo' });
+    await page.getByRole('button', { name: 'Live' }).click();
+    await app.run(
+      `const bus = createLens().wrap(new EventEmitter()); bus.emit('needle'); for (let n = 0; n < 6000; n++) bus.emit('hay');`,
+    );
+    await page.getByRole('button', { name: 'Paused' }).click();
+    await shows(page, '[data-trace]', 'needle');
+    await page.getByText('More filters').click();
+    await page.getByLabel('Since').fill('2026-03-01T14:00');
+    await page.keyboard.press('Enter');
+    await page.waitForURL(/since=2026-03-01T14%3A00%2B09%3A00/);
+  });
+
+  it('lists the events in the catalog', async () => {
+    const page = await visit(`${shop.url}catalog`);
+    expect(await card(page, '◆ order.paid')).toMatch(
+      /emitted by charge on order.placed.*after.status\s+string.*invoice\s+6 query/s,
+    );
+  });
+
   it('replays after signing in and confirming, with the value that was redacted', async () => {
     const app = await served([], { args: ['--token', 'a-token-for-this-test'] });
     const running = app.startApp(`
@@ -177,6 +199,7 @@ describeInBrowser('in a browser', () => {
       'health',
       `flow?event=${encoded}`,
       'compare',
+      'catalog',
       `entities/${encoded}`,
     ]) {
       await page.goto(app.url + path);

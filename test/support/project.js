@@ -35,8 +35,8 @@ export function project(onFinished = onTestFinished) {
   }
 
   /** Starts node. `done` has all its output; `until` waits for some of it. */
-  function start(args, { env, cwd = '.', command = process.execPath } = {}) {
-    const child = spawn(command, args, { cwd: join(folder, cwd), env: { ...process.env, ...env } });
+  function start(args, { env, cwd = '.', command = process.execPath, detached } = {}) {
+    const child = spawn(command, args, { detached, cwd: join(folder, cwd), env: { ...process.env, ...env } });
     onFinished(() => child.kill('SIGKILL'));
     const output = { stdout: '', stderr: '' };
     for (const name in output) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));

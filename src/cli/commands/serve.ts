@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { clean, TOKEN_VARIABLE } from '../../config/environment.ts';
 import { siteSettings } from '../../dashboard/exchange.ts';
+import { LensError } from '../../model/lens-error.ts';
 import { configOf, openIfThere, openStore } from '../command.ts';
 import { repeated } from '../flags.ts';
 import { print, say } from '../terminal.ts';
@@ -22,6 +23,7 @@ export function serve(program: Command): void {
     .option('--allow-host <name>', 'a further name that the dashboard is reached by; may be repeated', repeated)
     .action(async ({ port, host, token: given, allowHost: hosts = [] }: Flags, command: Command) => {
       const config = configOf(command);
+      if (given?.trim() === '') throw new LensError('--token is empty.');
       const existing = openIfThere(config);
       await existing?.close();
       const [{ startServer }, { createSite }] = await Promise.all([

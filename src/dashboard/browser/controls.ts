@@ -14,6 +14,7 @@ export function startControls(): void {
     event.preventDefault();
     find('main')?.focus();
   });
+  onClick('[data-back]', () => history.back());
   onClick('[data-more]', (button) => {
     const rows = find('tbody[hidden]', button.parentElement as HTMLElement) as HTMLElement;
     Object.assign(rows, { hidden: false, tabIndex: -1 }).focus({ preventScroll: true });
@@ -28,7 +29,8 @@ export function startControls(): void {
   find('form[data-tidy]')?.addEventListener('formdata', ({ formData }) => {
     const given = [...formData];
     for (const [name] of given) formData.delete(name);
-    for (const [name, value] of given) if (value !== '') formData.append(name, value);
+    for (const [name, value] of given)
+      if (value !== '') formData.append(name, name === 'since' || name === 'until' ? zoned(`${value}`) : value);
   });
   find('form[data-once]')?.addEventListener('submit', () => setWaiting(true));
   addEventListener('pageshow', () => setWaiting(false));
@@ -43,6 +45,15 @@ export function startControls(): void {
     event.preventDefault();
     find('[data-find]')?.focus();
   });
+}
+
+/** A time that is typed means the same as one that is shown, whatever the server's zone. */
+function zoned(text: string): string {
+  const [, day, time = '00:00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d)?))?$/.exec(text.trim()) ?? [];
+  const minutes = -new Date(`${day}T${time}`).getTimezoneOffset();
+  if (Number.isNaN(minutes)) return text;
+  const digits = (value: number): string => `${Math.floor(value)}`.padStart(2, '0');
+  return `${day}T${time}${minutes < 0 ? '-' : '+'}${digits(Math.abs(minutes) / 60)}:${digits(Math.abs(minutes) % 60)}`;
 }
 
 function setWaiting(isWaiting: boolean): void {

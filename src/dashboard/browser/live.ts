@@ -1,4 +1,4 @@
-import { find, parse } from './dom.ts';
+import { find, findAll, parse } from './dom.ts';
 
 const MAX_ROWS = 300;
 const RETRY_MS = 3000;
@@ -51,7 +51,9 @@ function addRow(row: HTMLElement): void {
   const { trace, started = '' } = row.dataset;
   const earlier = find(`[data-trace="${trace}"]`, body);
   if (earlier) {
-    if (!earlier.contains(document.activeElement)) earlier.replaceWith(row);
+    const focused = findAll('a, button', earlier).indexOf(document.activeElement as HTMLElement);
+    earlier.replaceWith(row);
+    findAll('a, button', row)[focused]?.focus({ preventScroll: true });
     return;
   }
   const next = [...body.children].find((other) => ((other as HTMLElement).dataset.started ?? '') <= started);

@@ -154,7 +154,7 @@ function Verdict({ before, after, ratio }: ListenerChange) {
     Math.max(ratio, 1 / ratio) >= NOTABLE_RATIO && Math.abs(after.typicalMs - before.typicalMs) >= NOTABLE_MS;
   return isNotable ? (
     <Badge tone={ratio > 1 ? 'warn' : 'good'}>
-      {changeOf(ratio)} {ratio > 1 ? 'slower' : 'faster'}
+      {changeOf(ratio)}, {ratio > 1 ? 'slower' : 'faster'}
     </Badge>
   ) : (
     <span class="quiet">{changeOf(ratio)}</span>

@@ -12,7 +12,7 @@ import type { Routes, Visit } from '../visit.ts';
 const MAX_FEEDS = 100;
 const HEARTBEAT_MS = 15_000;
 const ROWS_PER_STEP = 50;
-/** A page that is this many segments behind skips to the latest. */
+/** A page that has more than it can show, and is this many segments behind, skips to the latest. */
 const MAX_LAG = 2000;
 
 /** New traces, by polling and as server-sent events. */
@@ -81,10 +81,10 @@ async function* events(
 ): AsyncGenerator<string, undefined> {
   // With an id from the start, a feed that breaks before its first event still resumes where it began.
   yield `retry: 1000\nid: ${from}\n\n`;
-  for (let after = from, sentAt = Date.now(); isWanted(); ) {
+  for (let after = from, sentAt = Date.now(), isFull = false; isWanted(); ) {
     const store = await visit.currentStore();
     const { head } = await store.changedTraces(undefined);
-    const skips = hasRows && head - after > MAX_LAG;
+    const skips: boolean = hasRows && isFull && head - after > MAX_LAG;
     const { entries, cursor, more } = await latestTraces(
       store,
       filter,
@@ -92,6 +92,7 @@ async function* events(
       ROWS_PER_STEP,
     );
     after = cursor;
+    isFull = entries.length === ROWS_PER_STEP;
     const texts = entries.map(({ cursor: id, trace }) => {
       return `id: ${id}\ndata: ${JSON.stringify(hasRows ? { ...trace, row: renderPart(<TraceRow trace={trace} />) } : trace)}\n\n`;
     });

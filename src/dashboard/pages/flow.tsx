@@ -1,5 +1,5 @@
 import { formatCount } from '../../model/figures.ts';
-import { busiestOf, type Flow, type FlowNode, flow } from '../../reports/flow.ts';
+import { busiestOf, byWeight, type Flow, type FlowNode, flow } from '../../reports/flow.ts';
 import { Badge, Card, NothingInPeriod, PeriodHeading } from '../parts/bits.tsx';
 import { Graph, HEALTH_SIGNS } from '../parts/graph.tsx';
 import { show } from '../parts/layout.tsx';
@@ -61,7 +61,7 @@ function Drawing({ graph, hrefOf }: FlowProps) {
         </div>
         <span class="quiet">
           {drawn !== graph &&
-            `These are the busiest ${formatCount(drawn.edges.length)} of ${formatCount(graph.edges.length)} connections. `}
+            `These are ${formatCount(drawn.edges.length)} of ${formatCount(graph.edges.length)} connections: the unhealthy, then the busiest. `}
           Choose an event to see its cascade alone.
         </span>
         <span class="legend">
@@ -104,7 +104,7 @@ function Connections({ graph: { nodes, edges }, hrefOf }: FlowProps) {
   return (
     <Card title="Connections" note="failing: 5% or more failed; degraded: fewer did, or p95 is over the budget">
       <Table
-        rows={edges.toSorted((a, b) => b.count - a.count)}
+        rows={byWeight(edges)}
         empty="No event had a listener."
         shown={25}
         columns={[

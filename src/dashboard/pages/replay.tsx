@@ -110,7 +110,12 @@ function Confirmation({
         ]}
       />
       {order.payload !== undefined && <Payload value={order.payload} />}
-      {gaps.length > 0 && <p>These parts were not recorded. Supply each; what you type is not stored.</p>}
+      {gaps.length > 0 && (
+        <p>
+          These parts were not recorded. Supply each; what stands for something redacted is redacted in the new trace
+          too.
+        </p>
+      )}
       {gaps.map(({ path, reason }, index) => (
         <div class="fields">
           <input type="hidden" name={`path${index}`} value={path} />

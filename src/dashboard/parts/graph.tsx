@@ -92,7 +92,7 @@ export function Graph({ nodes, edges, hrefOf }: Flow & { hrefOf(event: string): 
             ? streamUrl({ listener: node.name, event: node.event })
             : undefined;
         return (
-          <a class={`node ${isEvent ? 'event' : node.kind}`} href={href}>
+          <a class={`node ${isEvent ? 'event' : node.kind}`} href={href} tabindex={-1}>
             <title>{titleOf(node)}</title>
             <rect
               x={x - width / 2}

@@ -18,7 +18,13 @@ export function TraceRow({ trace }: { trace: TraceSummary }) {
         <a class="title" href={traceUrl(traceId)}>
           {name || '(no name)'}
         </a>
-        {others.length > 0 && <span class="quiet minor"> → {others.join(', ')}</span>}
+        {others.length > 0 && (
+          <span class="quiet minor">
+            {' '}
+            → {others.slice(0, 5).join(', ')}
+            {others.length > 5 && ', …'}
+          </span>
+        )}
         {trace.status !== 'ok' && (
           <span class="major">
             {' '}

@@ -128,7 +128,7 @@ export class Mutations {
     if (fresh.length === 0 || clue.changes.length >= MAX_CHANGES) return;
     clue.changes = [
       ...clue.changes,
-      ...fresh.map((change) => (this.keepsValues ? change : { path: change.path })),
+      ...fresh.map((change) => (this.keepsValues && !by.part.hide ? change : { path: change.path })),
     ].slice(0, MAX_CHANGES);
     this.clues.note(by, 'mutation', clue);
   }
