@@ -80,6 +80,10 @@ try {
   }
   match(readFileSync(join(folder, 'node_modules/event-lens/dist/config.schema.json'), 'utf8'), /sampleRate/);
 
+  writeFileSync(join(folder, 'plain.cjs'), "new (require('node:events'))().on('plain', () => {}).emit('plain');");
+  run('npx', ['--no', '--', 'event-lens', 'run', '--quiet', '--', 'node', 'plain.cjs']);
+  match(run('npx', ['--no', 'event-lens', 'trace', 'last']), /◆ plain on EventEmitter/);
+
   writeFileSync(join(folder, 'page.mjs'), PAGE);
   match(run(process.execPath, ['page.mjs']), /<svg class="graph".*greet/s);
 
