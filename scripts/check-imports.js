@@ -13,6 +13,7 @@ const CORE = [
   'entries',
   'detectors',
   'store',
+  'outputs',
   'writer',
   'reports',
 ];
@@ -27,7 +28,8 @@ const ALLOWED = {
   entries: ['recorder'],
   store: [],
   detectors: [],
-  writer: ['detectors', 'store'],
+  outputs: [],
+  writer: ['detectors', 'store', 'outputs'],
   reports: ['detectors', 'store'],
   '.': CORE,
   register: [...CORE, '.'],

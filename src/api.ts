@@ -1,14 +1,29 @@
 import type { WrapOptions } from './buses/wrapped-buses.ts';
+import type { Alert, AlertType, Channel } from './model/alert.ts';
 import type { AnomalyType } from './model/anomaly.ts';
+import type { SentSpan, SpanFilter } from './model/sent-span.ts';
 import type { WatcherName } from './model/watcher-names.ts';
 import type { TraceContext } from './recorder/carrier.ts';
 import type { StandardSchema } from './recorder/declared-schemas.ts';
 import type { Describe } from './recorder/describe.ts';
 import type { Watcher } from './recorder/effect-tap.ts';
+import type { Journal } from './recorder/journal.ts';
+import type { ScheduleOptions, StepHandle, StepOptions } from './recorder/long-steps.ts';
+import type { Metrics } from './recorder/metrics.ts';
 import type { TraceOptions } from './recorder/scopes.ts';
 
 /** Milliseconds, or text such as `'1.5s'`. */
 export type Duration = number | string;
+
+export interface AlertOptions {
+  channels: readonly (Channel | ((alert: Alert) => unknown))[];
+  /** Default: every type but `slow`. */
+  on?: readonly AlertType[] | undefined;
+  /** For each type and subject. Default: 15. */
+  cooldownMinutes?: number | undefined;
+  /** Where the dashboard is, for links. */
+  dashboardUrl?: string | undefined;
+}
 
 /** Options in code win over `EVENT_LENS_*` variables, which win over `event-lens.config.json`. */
 export interface LensOptions {
@@ -29,7 +44,7 @@ export interface LensOptions {
   /** The share of ordinary traces to keep, from 0 to 1. Counts stay exact. Default: 1. */
   sampleRate?: number | undefined;
   /** In place of `sampleRate`, for traces that begin with that kind of span. */
-  sampleRates?: { [Kind in 'dispatch' | 'step' | 'request' | 'job']?: number | undefined } | undefined;
+  sampleRates?: { [Kind in 'dispatch' | 'step' | 'request' | 'job' | 'schedule']?: number | undefined } | undefined;
   /** Keep a redacted snapshot of each payload. Default: `true`. */
   payloads?: boolean | undefined;
   /** Secret keys, and patterns of secrets inside text, to add to the built-in ones. */
@@ -70,6 +85,17 @@ export interface LensOptions {
   detectMutations?: boolean | undefined;
   /** A listener that is still running after this long has hung. Default: 30 s. */
   hungMs?: Duration | undefined;
+  /** Whom to tell, and of what. */
+  alerts?: AlertOptions | undefined;
+  /** Export spans as OTLP/HTTP JSON. With `true`, the `OTEL_*` variables say where. */
+  otlp?:
+    | boolean
+    | { endpoint?: string | undefined; headers?: Readonly<Record<string, string>> | undefined }
+    | undefined;
+  /** Further places that spans go to: a JSON Lines file, or a module whose default export makes an `Output`. */
+  outputs?:
+    | readonly ({ type: 'jsonl'; path: string } | { type: 'module'; path: string; options?: unknown })[]
+    | undefined;
   /** Let the dashboard and `event-lens replay` dispatch recorded events again in this app. Default: `false`. */
   allowReplay?: boolean | undefined;
   /** Gets the lens's own failures, which otherwise go to stderr. Never the app's errors. */
@@ -77,7 +103,7 @@ export interface LensOptions {
 }
 
 /** Every method also works when taken off the object. */
-export interface Lens {
+export interface Lens extends Journal {
   /** Traces a bus in place, and returns it. */
   wrap<Bus extends object>(bus: Bus, options?: WrapOptions<Bus>): Bus;
   /** Restores a bus, and returns it. */
@@ -86,6 +112,13 @@ export interface Lens {
   trace<T>(name: string, fn: () => T, options?: TraceOptions): T;
   /** Runs `fn` as a child of the current span, and returns what it returns. */
   step<T>(name: string, fn: () => T): T;
+  /** The same for a long one, which can send a heartbeat, time out and be cancelled. */
+  step<T>(name: string, fn: (handle: StepHandle) => T, options: StepOptions): T;
+  /** Runs `fn` now, in a trace of its own, as one run of a schedule. Call it from the app's own scheduler. */
+  schedule<T>(name: string, fn: (handle: StepHandle) => T, options?: ScheduleOptions): T;
+  readonly metrics: Metrics;
+  /** Calls `fn`, unrecorded, with each matching span that is kept, soon after it ends. Returns how to stop. */
+  subscribe(filter: SpanFilter | string, fn: (span: SentSpan) => unknown): () => void;
   /** Tags the current span. Outside a trace it does nothing. */
   tag(tags: Record<string, unknown>): void;
   /** The id that finds the current trace; undefined outside one. */

@@ -1,12 +1,16 @@
-export type { Duration, Lens, LensOptions } from './api.ts';
+export type { AlertOptions, Duration, Lens, LensOptions } from './api.ts';
 export type { BusAdapter, BusTap } from './buses/custom.ts';
 export type { WrapOptions } from './buses/wrapped-buses.ts';
 export { createLens } from './lens.ts';
+export type { Alert } from './model/alert.ts';
 export type { Anomaly, AnomalyType } from './model/anomaly.ts';
+export type { SentSpan, SpanFilter } from './model/sent-span.ts';
 export type { Span } from './model/span.ts';
+export type { Output } from './outputs/output.ts';
 export { sensitive } from './payload/sensitive.ts';
 export type { TraceContext } from './recorder/carrier.ts';
 export type { Describe, Description } from './recorder/describe.ts';
 export type { Watcher, WatcherTap } from './recorder/effect-tap.ts';
+export type { ScheduleOptions, StepHandle, StepOptions } from './recorder/long-steps.ts';
 export type { Effect } from './recorder/open-span.ts';
 export type { TraceOptions } from './recorder/scopes.ts';

@@ -1,11 +1,11 @@
 import type { Lens, LensOptions } from './api.ts';
-import { adapterFor, WrappedBuses } from './buses/wrapped-buses.ts';
+import { WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
+import { disabledLens } from './disabled-lens.ts';
 import { INSIDE, type Inside, ON_LENS } from './inside.ts';
 import { nextTurn } from './model/clock.ts';
 import { compileHosts } from './model/pattern.ts';
-import { shortPath } from './model/place.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
 import { Clues } from './recorder/clues/clues.ts';
@@ -14,19 +14,24 @@ import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schema
 import { Effects } from './recorder/effects.ts';
 import { ENTRIES, Entries } from './recorder/entries.ts';
 import { storeAtExit } from './recorder/exit.ts';
+import { createJournal, watchUncaught } from './recorder/journal.ts';
+import type { StepHandle, StepOptions } from './recorder/long-steps.ts';
+import { createMetrics } from './recorder/metrics.ts';
 import { Names } from './recorder/names.ts';
 import { Recorder } from './recorder/recorder.ts';
 import { Registrations } from './recorder/registrations.ts';
 import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
-import { checkFunction, checkScope, Scopes } from './recorder/scopes.ts';
+import { checkFunction, checkScope, checkStepOptions, Scopes } from './recorder/scopes.ts';
+import { callChannel, Subscriptions } from './recorder/subscriptions.ts';
 import { Tap, type TapOptions } from './recorder/tap.ts';
 import { createWarner } from './recorder/warnings.ts';
+import { writerSettings } from './settings.ts';
 import { MemoryStore } from './store/memory.ts';
 import { packageRoots } from './watchers/driver.ts';
 import { startWatching, type WatcherChoice } from './watchers/watching.ts';
 import { inlineLink } from './writer/inline-link.ts';
-import type { AppSide, WriterLink } from './writer/link.ts';
+import type { AppSide, Question, WriterLink } from './writer/link.ts';
 import type { WriterSettings } from './writer/settings.ts';
 import { ThreadLink } from './writer/thread-link.ts';
 
@@ -53,10 +58,12 @@ export function wire<Link extends WriterLink>(
   const redactor = new Redactor(config.redact);
   const warn = createWarner(redactor, config.onError as LensOptions['onError']);
   for (const warning of config.warnings) warn(warning);
-  const link = connect(writerSettings(config), {
-    warn,
-    replay: (question) => answerReplay(question, buses.taps(), recorder),
-  });
+  const answer = (question: Question): unknown => {
+    if (question.type === 'replay') return answerReplay(question, buses.taps(), recorder);
+    if (question.type === 'spans') return subscriptions.deliver(question.deliveries);
+    return callChannel(config.alerts.channels[question.channel], question.alert, recorder);
+  };
+  const link = connect(writerSettings(config), { warn, answer });
   const recorder: Recorder = new Recorder({
     sink: link,
     snapshotter: new Snapshotter(redactor),
@@ -101,6 +108,8 @@ export function wire<Link extends WriterLink>(
       handOverAll();
       flushAtExit.call(link, deadline);
     });
+  const subscriptions = new Subscriptions(recorder);
+  const stopObserving = keepsAll ? undefined : watchUncaught(recorder);
   const onClose = new Set<() => unknown>();
   let closing: Promise<void> | undefined;
 
@@ -108,7 +117,12 @@ export function wire<Link extends WriterLink>(
     wrap: (bus, options) => buses.wrap(bus, options),
     unwrap: (bus) => buses.unwrap(bus),
     trace: (name, fn, options) => scopes.trace(name, checkScope('trace', name, fn), options),
-    step: (name, fn) => scopes.step(name, checkScope('step', name, fn)),
+    step: <T>(name: string, fn: (handle: StepHandle) => T, options?: StepOptions) =>
+      scopes.step(name, checkScope('step', name, fn), checkStepOptions(options)),
+    schedule: (name, fn, options = {}) => scopes.schedule(name, checkScope('schedule', name, fn), options),
+    ...createJournal(recorder),
+    metrics: createMetrics(recorder),
+    subscribe: (filter, fn) => subscriptions.add(filter, fn),
     tag: (tags) => scopes.tag(tags),
     correlationId: () => scopes.correlationId(),
     context: () => scopes.context(),
@@ -134,6 +148,7 @@ export function wire<Link extends WriterLink>(
       closing ??= nextTurn().then(async () => {
         buses.close();
         stopWatching();
+        stopObserving?.();
         recorder.close();
         handOverAll();
         await Promise.all([link.close(), ...[...onClose].map((close) => close())]);
@@ -143,47 +158,4 @@ export function wire<Link extends WriterLink>(
     },
   };
   return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose };
-}
-
-function writerSettings(config: Config): WriterSettings {
-  const { service, environment, release, sla, slowMs, stormThreshold, nPlusOneThreshold, mute, schemas = {} } = config;
-  const { retentionDays, rollupRetentionDays, maxStoreMb, allowReplay } = config;
-  const detection = {
-    sla,
-    slowMs,
-    stormThreshold,
-    nPlusOneThreshold,
-    mute,
-    declared: Object.keys(schemas),
-  };
-  return {
-    source: { service, environment, release, program: shortPath(process.argv[1] ?? '', config.root) },
-    ...detection,
-    allowReplay,
-    retentionDays,
-    rollupRetentionDays,
-    maxStoreMb,
-  };
-}
-
-/** It still checks its arguments, so that switching the lens on never uncovers a mistake. */
-function disabledLens(): Lens {
-  return {
-    wrap(bus, options) {
-      adapterFor(bus, options);
-      return bus;
-    },
-    unwrap: (bus) => bus,
-    trace: (name, fn) => checkScope('trace', name, fn)(),
-    step: (name, fn) => checkScope('step', name, fn)(),
-    tag() {},
-    correlationId: () => undefined,
-    context: () => ({}),
-    ignore: (fn) => checkFunction('ignore(fn)', fn)(),
-    pause() {},
-    resume() {},
-    settled: async (options) => void timeoutOf(options),
-    async flush() {},
-    async close() {},
-  };
 }

@@ -4,6 +4,8 @@ import { LensError, quote } from '../model/lens-error.ts';
 import { nearest } from '../model/nearest.ts';
 import { configSchema, type Options } from './schema.ts';
 
+const HOLDS_SECRETS = /^(?:alerts|otlp|outputs)$/;
+
 /** Checks the options from one source and returns just those that it sets. `where` begins each line of the error. */
 export function checkOptions(input: unknown, where: string): Partial<Options> {
   const result = configSchema.safeParse(input, { reportInput: true });
@@ -16,16 +18,28 @@ export function checkOptions(input: unknown, where: string): Partial<Options> {
 }
 
 function explain(issue: z.core.$ZodIssue): string[] {
+  // Of the choices in a union, the one whose type fits knows best what is wrong.
+  const inner =
+    issue.code === 'invalid_union' && HOLDS_SECRETS.test(String(issue.path[0])) ? issue.errors[0] : undefined;
+  if (inner?.length && inner.every(({ path, code }) => path.length > 0 || code === 'unrecognized_keys'))
+    return inner.flatMap((one) => explain({ ...one, path: [...issue.path, ...one.path] }));
   const path = issue.path.reduce<string>((parent, key) => {
     return typeof key === 'number' ? `${parent}[${key}]` : fieldPath(parent, String(key));
   }, '');
   if (issue.code !== 'unrecognized_keys') {
-    return [`${path || 'the configuration'} is ${quote(issue.input)}; expected ${issue.message}`];
+    const isSecret =
+      HOLDS_SECRETS.test(String(issue.path[0])) && typeof issue.input === 'string' && issue.path[1] !== 'on';
+    const shown = isSecret ? 'not valid' : quote(issue.input);
+    return [`${path || 'the configuration'} is ${shown}; expected ${issue.message}`];
   }
   const known = keysAt(issue.path);
   return issue.keys.map((key) => {
     const meant = nearest(key, known);
-    const advice = meant ? `did you mean "${meant}"?` : `expected one of ${known.join(', ')}`;
+    const advice = meant
+      ? `did you mean "${meant}"?`
+      : known.length > 0
+        ? `expected one of ${known.join(', ')}`
+        : 'it has no such option';
     return `unknown key ${quote(key)}${path && ` in ${path}`}; ${advice}`;
   });
 }

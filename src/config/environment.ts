@@ -58,9 +58,9 @@ export function clean(value: string | undefined): string {
 
 /** Text as the type of `example`. What does not convert stays text, for the schema to refuse or to read. */
 function convert(text: string, example: unknown): unknown {
-  if (typeof example === 'boolean') return FLAGS.get(text.toLowerCase()) ?? text;
+  if (typeof example === 'boolean' && !text.startsWith('{')) return FLAGS.get(text.toLowerCase()) ?? text;
   if (typeof example === 'number') return Number.isNaN(Number(text)) ? text : Number(text);
-  if (typeof example !== 'object') return text;
+  if (typeof example === 'string') return text;
   if (Array.isArray(example) && !text.startsWith('[')) return text.split(',').flatMap((item) => item.trim() || []);
   try {
     return JSON5.parse(text);

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { parseDuration } from '../model/duration.ts';
 import { WATCHER_NAMES } from '../model/watcher-names.ts';
+import { alertsSchema, DEFAULT_ALERTS, otlpSchema, outputsSchema } from './outputs.ts';
 
 // Each `error` completes the sentence "X is VALUE; expected ...".
 
@@ -69,9 +70,12 @@ export const configSchema = z.strictObject(
     ignore: names.default([]).describe('Events to leave out, even if "events" matches them.'),
     sampleRate: rate.default(1).describe('The share of ordinary traces to keep. Counts stay exact.'),
     sampleRates: z
-      .strictObject(Object.fromEntries(['dispatch', 'step', 'request', 'job'].map((kind) => [kind, rate.optional()])), {
-        error: 'an object such as { "request": 0.1 }',
-      })
+      .strictObject(
+        Object.fromEntries(['dispatch', 'step', 'request', 'job', 'schedule'].map((kind) => [kind, rate.optional()])),
+        {
+          error: 'an object such as { "request": 0.1 }',
+        },
+      )
       .default({})
       .describe('In place of sampleRate, for traces that begin with that kind of span.'),
     payloads: flag.default(true).describe('Keep a redacted snapshot of each payload.'),
@@ -137,6 +141,13 @@ export const configSchema = z.strictObject(
     nodeEmitters: names
       .default([])
       .describe('With "event-lens run": the classes of Node\'s own emitters, and of streams, to record.'),
+    alerts: alertsSchema
+      .default({ channels: [], on: DEFAULT_ALERTS, cooldownMinutes: 15 })
+      .describe('Whom to tell, and of what.'),
+    otlp: otlpSchema
+      .default(false)
+      .describe('Export spans as OTLP/HTTP JSON. With true, the OTEL_* variables say where.'),
+    outputs: outputsSchema.default([]).describe('Further places that spans go to.'),
     allowReplay: flag
       .default(false)
       .describe('Let the dashboard and "event-lens replay" dispatch recorded events again.'),

@@ -24,6 +24,13 @@ export interface Batch {
   /** The index of a part, and its `Origin` as JSON. */
   origins: [part: number, json: string][];
   announcements: Announcement[];
+  /** Marks that stand by themselves, each a `LooseMark` as JSON. */
+  marks: string[];
+  /** The values of the app's own metrics, two numbers each: the index of a label, and the value. */
+  readings: number[];
+  /** How long past its time the hand-over came, which is how long the event loop was held up; and the heap in use. */
+  lateMs: number;
+  heapBytes: number;
   /** When it left: on the app's monotonic clock, and in milliseconds since the epoch. */
   sentAt: number;
   sentAtEpoch: number;
@@ -31,6 +38,8 @@ export interface Batch {
   isLast: boolean;
   /** Spans that found the buffer full since the last batch. */
   dropped: number;
+  /** The same for marks and readings. */
+  droppedMarks: number;
   /** What this batch counts against the buffer's limit. */
   bytes: number;
 }
@@ -75,6 +84,7 @@ export const LATE = 1 << 4;
 export const ARGUMENTS = 1 << 5;
 /** There was no argument at all, as against a payload that was not kept. */
 export const NO_ARGUMENTS = 1 << 6;
+export const CANCELLED = 1 << 7;
 
 export const MEASURES = {
   rows: 0,

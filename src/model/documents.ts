@@ -1,4 +1,9 @@
+import type { OutputState } from './alert.ts';
+import type { ErrorGroup } from './mark.ts';
 import type { Replay } from './replay.ts';
+import type { Schedule } from './schedule.ts';
+import type { SpanFilter } from './sent-span.ts';
+import type { Server } from './server.ts';
 import type { EventShape } from './shape.ts';
 
 /** A listener that the app has added to a bus. `event` may be a pattern. */
@@ -15,8 +20,9 @@ export interface WatcherState {
   reason?: string | undefined;
 }
 
-/** What an app tells the store about itself. */
-export type Announcement = Registration | ({ watcher: string } & WatcherState);
+/** What an app tells the writer about itself. A subscription without a filter has ended. */
+export type Announcement =
+  Registration | ({ watcher: string } & WatcherState) | { subscription: number; filter?: SpanFilter };
 
 /** The small things that a store keeps besides traces and rollups: for each collection, its key and its value. */
 export interface Documents {
@@ -32,6 +38,17 @@ export interface Documents {
   };
   /** The latest `event-lens run`. */
   runs: { key: ['latest']; value: { startedMs: number; endedMs: number } };
+  errors: { key: [service: string, id: string]; value: ErrorGroup };
+  schedules: { key: [service: string, name: string]; value: Schedule };
+  servers: { key: [host: string, pid: number, startedMs: number]; value: Server };
+  outputs: { key: [service: string, name: string]; value: OutputState };
+  /** The cooldown of one type and subject. `held` counts what it has kept back; `once` names what must not come again. */
+  alerts: {
+    key: [service: string, environment: string, type: string, subject: string];
+    value: { sentMs: number; held: number; once?: string | undefined };
+  };
+  /** When a process last took on the search for trends. */
+  checks: { key: [service: string, environment: string]; value: { checkedMs: number } };
   replays: { key: [id: string]; value: Replay };
 }
 

@@ -14,8 +14,12 @@ export interface SeriesName {
 export interface Series extends SeriesName {
   /** On a dispatch: the listener, or the root step, that emitted it. */
   cause?: SeriesName;
+  /** On a series of the kind `metric`, which is one of the app's own and counts values, not runs. */
+  metric?: { type: MetricType; labels: Record<string, string> };
   source: Source;
 }
+
+export type MetricType = 'count' | 'gauge' | 'distribution';
 
 /** Sums and counts only, so that any two can be added without loss. */
 export interface Totals {
@@ -41,6 +45,8 @@ export interface Totals {
   lastMs: number;
   /** Errors by type, each where it was thrown; traces by their `user` tag; cache reads as `hit` and `miss`. */
   tallies?: Partial<Record<TallyName, Tally>>;
+  /** On a metric, whose sum and histogram are those of its values. */
+  values?: { min: number; max: number; last: number };
 }
 
 export type TallyName = 'errors' | 'users' | 'cache';
@@ -59,6 +65,9 @@ export interface Rollup {
   widthMs: number;
   totals: Totals;
 }
+
+/** The width of the one rollup of each series that has its totals over all time. */
+export const ALL_TIME = 0;
 
 /** As rollups age, they are merged into wider ones. */
 export const ROLLUP_AGEING = [
@@ -119,6 +128,15 @@ export function addRun(totals: Totals, span: SpanRecord, endedMs: number, keptId
   sight(totals, ms, endedMs, keptId);
 }
 
+export function addReading(totals: Totals, value: number, atMs: number, type: MetricType): void {
+  const { min = value, max = value } = totals.values ?? {};
+  totals.values = { min: Math.min(min, value), max: Math.max(max, value), last: value };
+  totals.count++;
+  totals.sumMs += value;
+  if (type === 'distribution') totals.histogram.add(value);
+  sight(totals, 0, atMs, undefined);
+}
+
 export function tallyOf(totals: Totals, name: TallyName): Tally {
   totals.tallies ??= {};
   totals.tallies[name] ??= new Tally();
@@ -151,6 +169,14 @@ export function addTotals(into: Totals, more: Totals): Totals {
   into.unwatched += more.unwatched;
   if (more.tallies)
     for (const [name, tally] of Object.entries(more.tallies)) tallyOf(into, name as TallyName).merge(tally);
+  if (more.values) {
+    const { min, max, last } = into.values ?? more.values;
+    into.values = {
+      min: Math.min(min, more.values.min),
+      max: Math.max(max, more.values.max),
+      last: more.lastMs >= into.lastMs ? more.values.last : last,
+    };
+  }
   // The later failure is the likelier to be stored still.
   into.failedId = more.lastMs >= into.lastMs ? (more.failedId ?? into.failedId) : (into.failedId ?? more.failedId);
   if (more.firstMs <= more.lastMs) sight(into, more.slowestMs, more.lastMs, more.slowestId);
@@ -158,12 +184,30 @@ export function addTotals(into: Totals, more: Totals): Totals {
 }
 
 /** The same text for equal series, from which the series can be read back. */
-export function seriesKey({ kind, name, event, cause, source }: Series): string {
+export function seriesKey({ kind, name, event, cause, metric, source }: Series): string {
   return JSON.stringify({
     kind,
     name,
     event,
     cause: cause && { kind: cause.kind, name: cause.name, event: cause.event },
+    metric,
     source: { service: source.service, environment: source.environment, release: source.release },
   });
+}
+
+/** Adds up the rollups of one kind of span, by name and event. */
+export function totalsByName(rollups: readonly Rollup[], kind: SpanKind): Map<string, NamedTotals> {
+  const groups = new Map<string, NamedTotals>();
+  for (const { series, totals } of rollups) {
+    if (series.kind !== kind) continue;
+    const key = nameKey(series);
+    const group = groups.get(key) ?? { name: series.name, event: series.event, totals: emptyTotals() };
+    addTotals(group.totals, totals);
+    groups.set(key, group);
+  }
+  return groups;
+}
+
+export function nameKey({ name, event }: Pick<Series, 'name'> & { event?: string | undefined }): string {
+  return JSON.stringify([name, event]);
 }

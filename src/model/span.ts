@@ -10,6 +10,7 @@ export type SpanKind =
   | 'step'
   | 'request'
   | 'job'
+  | 'schedule'
   | 'query'
   | 'http'
   | 'mail'
@@ -19,16 +20,17 @@ export type SpanKind =
 
 /** A run of the app's own code. It takes a budget. */
 export function isRun(kind: SpanKind): boolean {
-  return kind === 'listener' || kind === 'step' || kind === 'request' || kind === 'job';
+  return kind === 'listener' || kind === 'step' || kind === 'request' || kind === 'job' || kind === 'schedule';
 }
 
 export function isEffect(kind: SpanKind): boolean {
-  return kind !== 'dispatch' && !isRun(kind);
+  return kind !== 'dispatch' && kind !== 'metric' && !isRun(kind);
 }
 
 /** In the order of their codes in a batch and in the store. */
 export const SPAN_STATUSES = ['unfinished', 'ok', 'error', 'skipped'] as const;
-export type SpanStatus = (typeof SPAN_STATUSES)[number];
+/** `cancelled` is stored as `ok` with a flag. */
+export type SpanStatus = (typeof SPAN_STATUSES)[number] | 'cancelled';
 
 /** A trace keeps this many spans; later ones are only counted. */
 export const MAX_SPANS_PER_TRACE = 10_000;
@@ -71,11 +73,13 @@ export interface SpanError {
 
 /** A point in time on a span. */
 export interface Mark {
-  type: 'log';
+  type: 'log' | 'audit' | 'error' | 'heartbeat';
   level: string;
   message: string;
   offsetMs: number;
   fields?: Json;
+  /** On an audit entry. */
+  actor?: string;
 }
 
 export interface Change {
@@ -100,7 +104,8 @@ export interface SpanDetails {
   described?: true;
   /** What a declared schema found. It goes no further than the writer. */
   violations?: Drift[];
-  /** Nor do these. */
+  /** Nor do these: that its error is one for the error groups, and what only the app's thread could see. */
+  isGrouped?: true;
   clues?: ClueNote[];
 }
 

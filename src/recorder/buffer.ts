@@ -1,3 +1,4 @@
+import { getHeapStatistics } from 'node:v8';
 import * as wire from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, syncWithWallClock, toEpochMs } from '../model/clock.ts';
 import type { Announcement } from '../model/documents.ts';
@@ -20,6 +21,17 @@ const LEND_BYTES = 128 * 1024;
 const HAND_OVER_MS = 50;
 
 const { INTS, TIMES, ENDED, REVISION, FLAGS, OFFSET, DURATION, BLOCKING } = wire;
+
+/** What a batch carries besides spans. */
+class Loose implements Pick<wire.Batch, 'marks' | 'readings' | 'droppedMarks'> {
+  marks: string[] = [];
+  readings: number[] = [];
+  droppedMarks = 0;
+
+  get size(): number {
+    return this.marks.length + this.readings.length + this.droppedMarks;
+  }
+}
 
 /**
  * Collects span records and hands them to the sink in batches. A span takes its slot when it begins and fills in the
@@ -44,7 +56,9 @@ export class BatchBuffer {
   private parts: Part[] = [];
   private notes: wire.Batch['notes'] = [];
   private announcements: Announcement[] = [];
+  private readonly loose = new Loose();
   private timer: NodeJS.Timeout | undefined;
+  private dueAt = 0;
 
   /** `onDue` is called when something has waited long enough, and should call `handOver`. */
   constructor(sink: wire.BatchSink, snapshotter: Snapshotter, onDue: () => void) {
@@ -59,6 +73,7 @@ export class BatchBuffer {
     if (isFull || this.textEnd + this.stringBytes >= SLAB_TEXT_BYTES) this.handOver();
     if (this.timer === undefined) {
       syncWithWallClock();
+      this.dueAt = now() + HAND_OVER_MS;
       this.timer = setTimeout(this.onDue, HAND_OVER_MS).unref();
     }
   }
@@ -172,9 +187,31 @@ export class BatchBuffer {
     this.announcements.push(announcement);
   }
 
+  /** A mark that stands by itself, as JSON. One that `mustStay` gets the room that traces under way have. */
+  addMark(json: string, mustStay: boolean): void {
+    this.makeRoom();
+    if (this.sink.backlogBytes() > (mustStay ? HARD_BACKLOG_BYTES + MB : BACKLOG_BYTES)) this.loose.droppedMarks++;
+    else {
+      this.loose.marks.push(json);
+      this.stringBytes += json.length + 32;
+    }
+  }
+
+  addReading(label: LiveLabel, value: number): void {
+    this.makeRoom();
+    if (this.sink.backlogBytes() > BACKLOG_BYTES) this.loose.droppedMarks++;
+    else {
+      this.loose.readings.push(this.indexOfLabel(label), value);
+      this.stringBytes += 32;
+    }
+  }
+
   handOver(evenIfEmpty = false): void {
     let { slab } = this;
-    if (this.parts.length + this.announcements.length + this.dropped > 0 || (evenIfEmpty && this.id > 1)) {
+    if (
+      this.parts.length + this.announcements.length + this.dropped + this.loose.size > 0 ||
+      (evenIfEmpty && this.id > 1)
+    ) {
       const batch = this.pack();
       if (batch.lease) slab = this.slabs.next(slab);
       else if (this.sink.backlogBytes() === 0) this.slabs.keepOnly(slab);
@@ -185,6 +222,9 @@ export class BatchBuffer {
     // Plain assignments only: if the stack overflowed here, the batch would be sent twice.
     this.slab = slab;
     this.announcements = [];
+    this.loose.marks = [];
+    this.loose.readings = [];
+    this.loose.droppedMarks = 0;
     this.count = this.measured = this.textEnd = this.stringBytes = this.dropped = 0;
     this.labels = [];
     this.parts = [];
@@ -284,6 +324,11 @@ export class BatchBuffer {
       notes: this.notes,
       origins,
       announcements: this.announcements,
+      marks: this.loose.marks,
+      readings: this.loose.readings,
+      droppedMarks: this.loose.droppedMarks,
+      lateMs: this.timer ? Math.max(0, now() - this.dueAt) : 0,
+      heapBytes: getHeapStatistics().used_heap_size,
       sentAt: now(),
       sentAtEpoch: toEpochMs(now()),
       isLast: this.isEnding,

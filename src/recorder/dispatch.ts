@@ -1,4 +1,4 @@
-import { storeLastSpans } from './exit.ts';
+import { isOwnListener } from './exit.ts';
 import type { LiveSpan } from './live-span.ts';
 import type { EventEntry, Names } from './names.ts';
 import { watchPromise } from './promise-watch.ts';
@@ -33,8 +33,7 @@ export class Dispatch {
   listener(listener: object): LiveSpan | undefined {
     this.called++;
     try {
-      // The lens has a listener of its own on `process`.
-      if (this.recorder.closed || listener === storeLastSpans) return undefined;
+      if (this.recorder.closed || isOwnListener(listener)) return undefined;
       const enter = this.recorder.turns?.arrive(this.span);
       const span = this.recorder.beginListener(this.names.listener(this.entry, listener), this.span);
       this.recorder.onListener?.(span, listener);

@@ -6,6 +6,7 @@ import { type AppFunction, type Context, innermost, resume } from './context.ts'
 import { EffectName, type Effects } from './effects.ts';
 import type { Entries } from './entries.ts';
 import { type LiveSpan, Veil } from './live-span.ts';
+import { putMark } from './marks.ts';
 import type { Effect, OpenSpan } from './open-span.ts';
 import { Patches } from './patches.ts';
 
@@ -121,7 +122,14 @@ export class EffectTap implements WatcherTap {
 
   mark(level: string, message: string, fields?: unknown): void {
     const context = innermost();
-    this.effects(context)?.mark(spanOf(context) as LiveSpan, String(level), String(message), fields);
+    const effects = this.effects(context);
+    if (effects)
+      putMark(effects.recorder, spanOf(context), {
+        type: 'log',
+        level: String(level),
+        message: String(message),
+        fields,
+      });
   }
 }
 

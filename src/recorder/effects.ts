@@ -1,6 +1,5 @@
 import { now } from '../model/clock.ts';
 import type { JsonObject } from '../model/json.ts';
-import type { Mark } from '../model/span.ts';
 import { callSiteOf } from './call-site.ts';
 import type { Clues } from './clues/clues.ts';
 import { checkTransactions, isAnyTransactionOpen } from './clues/transactions.ts';
@@ -37,15 +36,13 @@ export interface EffectOptions {
 }
 
 const MAX_NAME = 1000;
-const MAX_MESSAGE = 2000;
-const MAX_MARKS = 100;
 /** After this many N+1s in a row from one line, later ones of that statement and listener are taken to be from there. */
 const SETTLED_SITE = 100;
 const MAX_TALLIED = 1000;
 /** An ORM puts many frames between the app and the driver. */
 const DEEP_FRAMES = 50;
 
-/** Records effects and marks for one lens. */
+/** Records effects for one lens. */
 export class Effects {
   readonly recorder: Recorder;
   readonly options: EffectOptions;
@@ -104,22 +101,6 @@ export class Effects {
       if (span) new OpenSpan(this.recorder, span).fail(error);
     } catch (fault) {
       this.recorder.fault = fault;
-    }
-  }
-
-  mark(span: LiveSpan, level: string, message: string, fields: unknown): void {
-    const { recorder } = this;
-    const { snapshotter } = recorder;
-    try {
-      if (++span.marks > MAX_MARKS + 1) return;
-      const offsetMs = now() - span.part.start;
-      const text =
-        span.marks > MAX_MARKS ? `[cut: over ${MAX_MARKS} marks]` : snapshotter.redactor.text(message, MAX_MESSAGE);
-      const mark: Mark = { type: 'log', level: snapshotter.redactor.text(level, 20), message: text, offsetMs };
-      if (fields !== undefined && span.marks <= MAX_MARKS) mark.fields = snapshotter.toJson(fields);
-      recorder.note(span, { marks: [mark] });
-    } catch (fault) {
-      recorder.fault = fault;
     }
   }
 

@@ -1,11 +1,12 @@
 import { now } from '../model/clock.ts';
+import type { JsonObject } from '../model/json.ts';
 import { messageOf } from '../model/lens-error.ts';
 import type { SpanKind } from '../model/span.ts';
 import { NO_PAYLOAD } from './buffer.ts';
 import { inherit } from './carrier.ts';
 import { type AppFunction, type Context, enter } from './context.ts';
 import { snapshotTags } from './describe.ts';
-import { type LiveSpan, Veil } from './live-span.ts';
+import { LiveLabel, type LiveSpan, Veil } from './live-span.ts';
 import type { Names } from './names.ts';
 import { OpenSpan } from './open-span.ts';
 import type { Recorder } from './recorder.ts';
@@ -17,6 +18,8 @@ export interface EntryOptions {
   /** Tags that go on with the trace, as baggage. */
   travelling?: [name: string, value: string][];
   sampleRate?: number | undefined;
+  /** What all its runs share. */
+  attributes?: JsonObject;
 }
 
 /** A request or job: the root of its part, which the app's code runs inside. */
@@ -80,12 +83,17 @@ export class Entries {
   beginSpan(
     kind: SpanKind,
     name: string,
-    { correlationId, from, tags, travelling = [], sampleRate }: EntryOptions,
+    { correlationId, from, tags, travelling = [], sampleRate, attributes }: EntryOptions,
   ): LiveSpan | undefined {
     const { recorder } = this;
     try {
       const inherited = inherit(from, correlationId, travelling, recorder.snapshotter.redactor);
-      const span = recorder.beginTrace(this.names.own(kind, name), NO_PAYLOAD, inherited.origin);
+      const label = this.names.own(kind, name);
+      const span = recorder.beginTrace(
+        attributes ? new LiveLabel({ ...label.label, attributes }) : label,
+        NO_PAYLOAD,
+        inherited.origin,
+      );
       const { part } = span;
       part.carried = inherited.carried;
       part.isRequest = kind === 'request';

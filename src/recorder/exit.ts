@@ -7,7 +7,7 @@ const EXIT_WAIT_MS = 2000;
 const drains = new Set<(deadline: number) => void>();
 
 /** One listener serves every lens, so that many lenses never set off Node's warning about a leak. */
-export function storeLastSpans(): void {
+function storeLastSpans(): void {
   const deadline = now() + EXIT_WAIT_MS;
   for (const drain of drains) drain(deadline);
 }
@@ -46,4 +46,24 @@ export function atExit(drain: (deadline: number) => void): () => void {
   return () => {
     if (drains.delete(drain) && drains.size === 0) process.off('exit', storeLastSpans);
   };
+}
+
+const observers = new Set<(error: unknown) => void>();
+
+function seeUncaught(error: unknown): void {
+  for (const observer of observers) observer(error);
+}
+
+/** A monitor changes nothing about how Node deals with the error. Returns the function that calls it off. */
+export function onUncaught(observer: (error: unknown) => void): () => void {
+  if (observers.size === 0) process.on('uncaughtExceptionMonitor', seeUncaught);
+  observers.add(observer);
+  return () => {
+    if (observers.delete(observer) && observers.size === 0) process.off('uncaughtExceptionMonitor', seeUncaught);
+  };
+}
+
+/** One of the lens's own listeners on `process`. */
+export function isOwnListener(listener: unknown): boolean {
+  return listener === storeLastSpans || listener === seeUncaught;
 }

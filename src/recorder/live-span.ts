@@ -69,6 +69,8 @@ export class LiveSpan {
   payload: WatchedPayload | undefined;
   /** Those that it has begun. */
   transactions: { isOpen: boolean }[] | undefined;
+  /** On a step that can be cancelled. */
+  isCancelledBy: ((error: unknown) => boolean) | undefined;
   marks = 0;
   isLetGo = false;
 

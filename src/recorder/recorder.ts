@@ -1,15 +1,16 @@
 import { types } from 'node:util';
-import { type BatchSink, ERROR, OK, SKIPPED, STATUS_MASK } from '../model/batch.ts';
+import { type BatchSink, CANCELLED, ERROR, OK, SKIPPED, STATUS_MASK } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { dataOf } from '../model/reflect.ts';
 import type { Origin } from '../model/segment.ts';
 import type { SpanDetails } from '../model/span.ts';
-import { snapshotError } from '../payload/error-snapshot.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
 import { type AppFunction, type Context, contextOf, enter, useContexts } from './context.ts';
+import { Failures } from './failures.ts';
 import { addEffectTime, isTooLate, type LiveLabel, LiveSpan, Veil } from './live-span.ts';
+import { activeOpenTelemetrySpan } from './open-telemetry.ts';
 import { Part } from './part.ts';
 import { readPromise } from './promise-state.ts';
 import { type PromiseUse, settledAt, watchPromise } from './promise-watch.ts';
@@ -69,16 +70,16 @@ export class Recorder {
   exiting: LiveSpan[] = [];
   readonly buffer: BatchBuffer;
   readonly keepsAll: boolean;
+  readonly failures: Failures;
   private readonly sampleRateOf: RecorderOptions['sampleRateOf'];
   private readonly leaveContexts = useContexts();
-  /** Which span recorded an error, so that those it passes through need no copy. */
-  private readonly firstSeen = new WeakMap<object, { key: number; seq: number }>();
 
   constructor({ sink, snapshotter, sampleRateOf, warn }: RecorderOptions) {
     this.snapshotter = snapshotter;
     this.sampleRateOf = sampleRateOf;
     this.keepsAll = !sampleRateOf;
     this.warn = warn;
+    this.failures = new Failures(snapshotter);
     this.buffer = new BatchBuffer(sink, snapshotter, () => this.handOver());
   }
 
@@ -136,7 +137,13 @@ export class Recorder {
   beginTrace(label: LiveLabel, payload: unknown, origin: Origin | undefined, flags = 0, hide?: Part['hide']): LiveSpan {
     this.buffer.makeRoom();
     const start = now();
-    const part = new Part(this, start, this.sampleRateOf?.(label.label.kind) ?? 1, origin);
+    const parent = origin?.parent || origin?.link ? undefined : activeOpenTelemetrySpan();
+    const part = new Part(
+      this,
+      start,
+      this.sampleRateOf?.(label.label.kind) ?? 1,
+      parent ? { ...origin, parent } : origin,
+    );
     part.hide = hide;
     part.dropped = this.running.isFlooded;
     this.onPartOpened?.(part);
@@ -335,18 +342,14 @@ export class Recorder {
     this.release(span, end);
   }
 
-  /** Marks a span that is still open as failed. */
+  /** Marks a span that is still open as failed, or as cancelled if that is what the error means for it. */
   fail(span: LiveSpan, error: unknown): void {
-    span.flags |= ERROR;
-    if (!this.buffer.takesNotes(span)) return;
-    const isObject = typeof error === 'object' && error !== null;
-    const first = isObject ? this.firstSeen.get(error) : undefined;
-    if (first?.key === span.part.key && first.seq > span.seq) {
-      this.note(span, { errorOf: first.seq });
+    if (span.isCancelledBy?.(error)) {
+      span.flags |= CANCELLED;
       return;
     }
-    this.note(span, { error: snapshotError(error, this.snapshotter) });
-    if (isObject) this.firstSeen.set(error, { key: span.part.key, seq: span.seq });
+    span.flags |= ERROR;
+    if (this.buffer.takesNotes(span)) this.note(span, this.failures.detailsOf(span, error));
   }
 
   endStranded(): void {

@@ -1,8 +1,17 @@
+import { checkArguments } from '../model/arguments.ts';
 import { quote } from '../model/lens-error.ts';
 import { NO_PAYLOAD } from './buffer.ts';
 import { contextBelow, type TraceContext } from './carrier.ts';
 import type { Entries } from './entries.ts';
 import type { LiveSpan } from './live-span.ts';
+import {
+  rulesOf,
+  runCancellable,
+  type ScheduleOptions,
+  STEP_CHECKS,
+  type StepHandle,
+  type StepOptions,
+} from './long-steps.ts';
 import type { Names } from './names.ts';
 import type { Recorder } from './recorder.ts';
 
@@ -34,14 +43,24 @@ export class Scopes {
     return this.recorder.run(span, fn, undefined, [], 'kept') as T;
   }
 
-  step<T>(name: string, fn: () => T): T {
+  step<T>(name: string, fn: (handle: StepHandle) => T, options: StepOptions | undefined): T {
     let span: LiveSpan | undefined;
     try {
       if (this.recorder.isRecording()) span = this.recorder.begin(this.names.own('step', name), NO_PAYLOAD);
     } catch (fault) {
       this.recorder.fault = fault;
     }
-    return this.recorder.run(span, fn, undefined, [], 'kept') as T;
+    return options
+      ? runCancellable(this.recorder, span, fn, options)
+      : (this.recorder.run(span, fn, undefined, [], 'kept') as T);
+  }
+
+  schedule<T>(name: string, fn: (handle: StepHandle) => T, options: ScheduleOptions): T {
+    const rules = rulesOf(options);
+    const span = this.recorder.isRecording()
+      ? this.entries.beginSpan('schedule', name, { attributes: rules })
+      : undefined;
+    return runCancellable(this.recorder, span, fn, options);
   }
 
   tag(tags: Record<string, unknown>): void {
@@ -64,6 +83,11 @@ export function checkScope<F>(call: string, name: unknown, fn: F): F {
   if (typeof name !== 'string')
     throw new TypeError(`lens.${call}(name, fn): name is ${quote(name)}; expected a string`);
   return checkFunction(`${call}(name, fn)`, fn);
+}
+
+export function checkStepOptions(options: StepOptions | undefined): StepOptions | undefined {
+  if (options !== undefined) checkArguments('lens.step', options, STEP_CHECKS);
+  return options;
 }
 
 export function checkFunction<F>(call: string, fn: F): F {

@@ -11,7 +11,7 @@ import type { AppFunction } from './context.ts';
 import type { DeclaredSchemas } from './declared-schemas.ts';
 import { type Describe, detailsOf } from './describe.ts';
 import { Dispatch } from './dispatch.ts';
-import { storeLastSpans } from './exit.ts';
+import { isOwnListener } from './exit.ts';
 import { LiveSpan } from './live-span.ts';
 import type { Names } from './names.ts';
 import type { Recorder } from './recorder.ts';
@@ -118,7 +118,7 @@ export class Tap implements WatchedBus {
   registered(event: unknown, listener: unknown, registrar?: AppFunction): void {
     try {
       if (Object(listener) !== listener || !this.active || this.recorder.closed) return;
-      if (listener === storeLastSpans || this.sieve?.added(event, registrar) === false) return;
+      if (isOwnListener(listener) || this.sieve?.added(event, registrar) === false) return;
       if (typeof listener === 'function') this.names.nameListener(listener, registrar);
       const entry = event === undefined ? undefined : this.names.event(this.busName, event);
       if (!entry || !(entry.selected || entry.name.includes('*'))) return;

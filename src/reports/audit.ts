@@ -1,8 +1,9 @@
 import { DAY_MS, HOUR_MS } from '../model/duration.ts';
 import { compilePattern } from '../model/pattern.ts';
 import type { NamedTotals } from '../model/rollup.ts';
+import { nameKey, totalsByName } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
-import { nameKey, readRollups, type Scope, totalsByName } from './totals.ts';
+import { readRollups, type Scope } from './totals.ts';
 
 export interface Audit {
   periodMs: number;

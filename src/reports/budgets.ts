@@ -1,9 +1,9 @@
 import { type Budget, Budgets } from '../detectors/sla.ts';
 import { MINUTE_MS } from '../model/duration.ts';
-import { addTotals, emptyTotals, type NamedTotals, type Rollup } from '../model/rollup.ts';
+import { addTotals, emptyTotals, type NamedTotals, nameKey, type Rollup } from '../model/rollup.ts';
 import { isRun } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
-import { nameKey, type Scope } from './totals.ts';
+import type { Scope } from './totals.ts';
 
 type Sla = Readonly<Record<string, number>>;
 

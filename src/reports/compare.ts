@@ -1,10 +1,10 @@
 import { typicalMs } from '../detectors/regression.ts';
 import { formatDuration, MINUTE_MS } from '../model/duration.ts';
-import { addTotals, emptyTotals, type Totals } from '../model/rollup.ts';
+import { addTotals, emptyTotals, type Totals, totalsByName } from '../model/rollup.ts';
+import { round } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
 import { type ReleaseChoice, readReleases, type Side } from './releases.ts';
-import { type Latency, latencyOf, readRollups, type Scope, totalsByName } from './totals.ts';
-import { round } from './trace.ts';
+import { type Latency, latencyOf, readRollups, type Scope } from './totals.ts';
 
 export interface RunFigures extends Latency {
   count: number;

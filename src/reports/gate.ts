@@ -1,14 +1,16 @@
 import { compileMute } from '../detectors/mute.ts';
+import type { Trends } from '../detectors/trends.ts';
 import { type Anomaly, type AnomalyType, isTrendAnomaly } from '../model/anomaly.ts';
 import { formatCount } from '../model/figures.ts';
 import type { Rollup } from '../model/rollup.ts';
+import { nameKey, totalsByName } from '../model/rollup.ts';
 import { titleOf } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
 import { applyBudgets, type BudgetedRuns, type BudgetSet, budgetsInForce } from './budgets.ts';
 import { readSchemas } from './schemas.ts';
 import { findTraces } from './search.ts';
-import { countOver, nameKey, percentileOf, readRollups, type Scope, totalsByName, withHungRuns } from './totals.ts';
-import { findTrends, type TrendRules, type Trends } from './trends.ts';
+import { countOver, percentileOf, readRollups, type Scope, withHungRuns } from './totals.ts';
+import { findTrends, type TrendRules } from './trends.ts';
 
 export type FailureType = AnomalyType | 'error';
 

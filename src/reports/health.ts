@@ -1,12 +1,14 @@
+import type { Trends } from '../detectors/trends.ts';
 import { formatDuration } from '../model/duration.ts';
 import { formatCount, formatShare } from '../model/figures.ts';
 import type { NamedTotals } from '../model/rollup.ts';
+import { nameKey, totalsByName } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
 import { applyBudgets, budgetsInForce, limitsOf } from './budgets.ts';
 import { type Flow, type FlowNode, flowOf, successorsOf } from './flow.ts';
 import { queriesPerRun } from './queries.ts';
-import { countOver, nameKey, percentileOf, readRollups, type Scope, totalsByName, withHungRuns } from './totals.ts';
-import { findTrends, type TrendRules, type Trends } from './trends.ts';
+import { countOver, percentileOf, readRollups, type Scope, withHungRuns } from './totals.ts';
+import { findTrends, type TrendRules } from './trends.ts';
 
 export interface HealthRules extends TrendRules {
   sla: Readonly<Record<string, number>>;

@@ -1,6 +1,7 @@
+import type { Trace } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
 import { findTraces } from './search.ts';
-import { readTrace, type Trace } from './trace.ts';
+import { readTrace } from './trace.ts';
 
 export interface Found {
   outcome: 'found';

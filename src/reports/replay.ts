@@ -11,8 +11,9 @@ import {
 import { type Gap, restore } from '../model/restore.ts';
 import { seal } from '../model/sealed.ts';
 import type { Span } from '../model/span.ts';
+import type { Trace } from '../model/trace.ts';
 import { emptyWrite, type Store } from '../store/store.ts';
-import { sourceOf, type Trace } from './trace.ts';
+import { sourceOf } from './trace.ts';
 import { buildTree } from './tree.ts';
 
 export interface ReplayPlan {

@@ -1,9 +1,9 @@
 import { TRACE_ANOMALIES } from '../model/anomaly.ts';
 import type { DocumentChange } from '../model/documents.ts';
 import { isChatter, titleOf } from '../model/span.ts';
+import type { Trace } from '../model/trace.ts';
 import { emptyWrite, type Store } from '../store/store.ts';
 import { findTraces } from './search.ts';
-import type { Trace } from './trace.ts';
 
 /** What was recorded while one command ran. */
 export interface RunSummary {

@@ -3,8 +3,9 @@ import { now } from '../model/clock.ts';
 import { isJsonObject, type Json } from '../model/json.ts';
 import { compilePattern } from '../model/pattern.ts';
 import type { Span, SpanKind } from '../model/span.ts';
+import type { Trace } from '../model/trace.ts';
 import type { Position, Store, TraceHints } from '../store/store.ts';
-import { readTrace, summarise, type Trace, type TraceSummary } from './trace.ts';
+import { readTrace, summarise, type TraceSummary } from './trace.ts';
 
 /** A trace matches when each filter is met by some span of it. Names and entities may be patterns. */
 export interface TraceFilter {

@@ -1,11 +1,12 @@
 import type { NamedTotals, Rollup, TallyName } from '../model/rollup.ts';
+import { nameKey, totalsByName } from '../model/rollup.ts';
 import { isEffect, type SpanKind } from '../model/span.ts';
 import { Tally } from '../model/tally.ts';
+import { round } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
 import { type LatencyBin, latencyBins, type Volume, volumeOf } from './distributions.ts';
 import { queriesPerRun } from './queries.ts';
-import { type Latency, latencyOf, nameKey, readRollups, type Scope, totalsByName } from './totals.ts';
-import { round } from './trace.ts';
+import { type Latency, latencyOf, readRollups, type Scope } from './totals.ts';
 
 export interface RunStats extends Latency {
   name: string;

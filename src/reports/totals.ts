@@ -1,7 +1,6 @@
-import { addTotals, emptyTotals, type NamedTotals, type Rollup, type Series, type Totals } from '../model/rollup.ts';
-import type { SpanKind } from '../model/span.ts';
+import { addTotals, emptyTotals, type Rollup, type Totals } from '../model/rollup.ts';
+import { round } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
-import { round } from './trace.ts';
 
 /** Which rollups a report covers. */
 export interface Scope {
@@ -10,6 +9,8 @@ export interface Scope {
   service?: string | undefined;
   /** These listeners, steps or events only. */
   names?: readonly string[] | undefined;
+  /** Those of the app's own metrics, in place of those of spans. */
+  metrics?: boolean | undefined;
 }
 
 export interface Latency {
@@ -23,32 +24,14 @@ export interface Latency {
 /** The rollups of the period that ends now, or of the one that ends `agoMs` earlier. */
 export async function readRollups(
   store: Store,
-  { nowMs, periodMs, service, names }: Scope,
+  { nowMs, periodMs, service, names, metrics }: Scope,
   agoMs = 0,
 ): Promise<Rollup[]> {
-  const rollups = await store.rollups(
-    nowMs - agoMs - periodMs,
-    agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER,
+  const rollups = await store.rollups(nowMs - agoMs - periodMs, agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER, {
     names,
-  );
+    metrics,
+  });
   return service === undefined ? rollups : rollups.filter(({ series }) => series.source.service === service);
-}
-
-/** Adds up the rollups of one kind of span, by name and event. */
-export function totalsByName(rollups: readonly Rollup[], kind: SpanKind): Map<string, NamedTotals> {
-  const groups = new Map<string, NamedTotals>();
-  for (const { series, totals } of rollups) {
-    if (series.kind !== kind) continue;
-    const key = nameKey(series);
-    const group = groups.get(key) ?? { name: series.name, event: series.event, totals: emptyTotals() };
-    addTotals(group.totals, totals);
-    groups.set(key, group);
-  }
-  return groups;
-}
-
-export function nameKey({ name, event }: Pick<Series, 'name'> & { event?: string | undefined }): string {
-  return JSON.stringify([name, event]);
 }
 
 export function percentileOf(totals: Totals, percent: number): number {

@@ -1,5 +1,5 @@
 import type { SpanKind } from '../model/span.ts';
-import { round, type Trace } from './trace.ts';
+import { round, type Trace } from '../model/trace.ts';
 import { buildTree, type SpanNode } from './tree.ts';
 
 /** The spans of one name at one place in a tree. */

@@ -26,7 +26,8 @@ type SpanRow = [
   details?: SpanDetails,
 ];
 
-const STATUS_CODES = { unfinished: 0, ok: 1, error: 2, skipped: 3 };
+const CANCELLED = 64;
+const STATUS_CODES = { unfinished: 0, ok: 1, error: 2, skipped: 3, cancelled: 1 | CANCELLED };
 const LATE = 4;
 const REVISION = 8;
 const ARGUMENTS = { several: 16, none: 32 };
@@ -71,14 +72,16 @@ export function decodeSpans(body: string, labels: readonly Label[]): SpanRecord[
       seq,
       parentSeq,
       label,
-      status: SPAN_STATUSES[flags & 3] ?? 'unfinished',
+      status: flags & CANCELLED ? 'cancelled' : (SPAN_STATUSES[flags & 3] ?? 'unfinished'),
       late: (flags & LATE) !== 0,
       revision: (flags & REVISION) !== 0,
       offsetMs: offset / NS_PER_MS,
       durationMs: duration === null ? null : duration / NS_PER_MS,
       blockingMs: blocking / NS_PER_MS,
       payload: payload?.length ? JSON.stringify(payload[0]) : undefined,
-      ...(flags >= ARGUMENTS.several && { arguments: flags & ARGUMENTS.none ? 'none' : 'several' }),
+      ...((flags & (ARGUMENTS.several | ARGUMENTS.none)) !== 0 && {
+        arguments: flags & ARGUMENTS.none ? 'none' : 'several',
+      }),
       details,
     };
   });

@@ -1,14 +1,18 @@
 import type { Collection, DocumentChange, StoredDocument } from '../model/documents.ts';
-import { addTotals, agedRollup, emptyTotals, type Rollup, seriesKey } from '../model/rollup.ts';
+import type { StoredMark } from '../model/mark.ts';
+import { ALL_TIME, addTotals, agedRollup, emptyTotals, type Rollup, seriesKey } from '../model/rollup.ts';
 import { newSpanCount, type Segment } from '../model/segment.ts';
 import {
   type Changes,
   COUNTERS,
   type Counters,
   emptyCounters,
+  type MarkHints,
+  type MarkPage,
   type Position,
   type Pruned,
   type Retention,
+  type RollupChoice,
   type Store,
   type StoreSize,
   type StoreSummary,
@@ -27,6 +31,7 @@ interface Trace {
 /** It shares the app's heap, so it stays this small whatever `maxStoreMb` says. */
 const MAX_BYTES = 64 * 1024 * 1024;
 const SPAN_BYTES = 200;
+const MAX_MARKS = 20_000;
 const PAGE = 2000;
 
 /** A store that lasts as long as the process. */
@@ -39,12 +44,13 @@ export class MemoryStore implements Store {
     string,
     StoredDocument<Collection> & Pick<DocumentChange, 'collection' | 'expiresMs'>
   >();
+  private marks: { mark: StoredMark; serial: number }[] = [];
   private counted = emptyCounters();
   private bytes = 0;
   private cursor = 0;
   private revision = 0;
 
-  async write({ segments, rollups, documents, counters }: StoreWrite): Promise<void> {
+  async write({ segments, marks, rollups, documents, counters }: StoreWrite): Promise<void> {
     for (const segment of segments) {
       const trace = this.traces.get(segment.traceId) ?? { segments: [], bytes: 0, serials: [] };
       const bytes = segment.spans.reduce((sum, span) => sum + SPAN_BYTES + (span.payload?.length ?? 0), SPAN_BYTES);
@@ -54,7 +60,11 @@ export class MemoryStore implements Store {
       this.bytes += bytes;
       this.traces.set(segment.traceId, trace);
     }
-    for (const rollup of rollups) this.addRollup(rollup);
+    for (const mark of marks) this.marks.push({ mark, serial: ++this.revision });
+    for (const rollup of rollups) {
+      this.addRollup(rollup);
+      this.addRollup({ ...rollup, startMs: 0, widthMs: ALL_TIME });
+    }
     for (const { collection, key, change, expiresMs } of documents) {
       const id = JSON.stringify([collection, key]);
       const value = change(structuredClone(this.papers.get(id)?.value));
@@ -75,11 +85,15 @@ export class MemoryStore implements Store {
       removed.push(trace);
     }
     for (const [key, rollup] of this.totals) {
-      const expired = rollup.startMs + rollup.widthMs <= rollupsBeforeMs;
+      const expired =
+        (rollup.widthMs === ALL_TIME ? rollup.totals.lastMs : rollup.startMs + rollup.widthMs) <= rollupsBeforeMs;
       const aged = agedRollup(rollup, nowMs);
       if (expired || aged) this.totals.delete(key);
       if (aged && !expired) this.addRollup(aged);
     }
+    this.marks = this.marks
+      .filter(({ mark }) => mark.atMs >= (mark.type === 'audit' ? rollupsBeforeMs : tracesBeforeMs))
+      .slice(-MAX_MARKS);
     for (const [id, { expiresMs = nowMs }] of this.papers) if (expiresMs < nowMs) this.papers.delete(id);
     return { ...sizeOf(removed), done: true };
   }
@@ -87,6 +101,7 @@ export class MemoryStore implements Store {
   async clear(): Promise<void> {
     this.traces.clear();
     this.totals.clear();
+    this.marks = [];
     for (const paper of this.papers.values()) Object.assign(paper, { value: undefined, revision: ++this.revision });
     this.counted = emptyCounters();
     this.bytes = 0;
@@ -97,7 +112,6 @@ export class MemoryStore implements Store {
     after?: Position,
   ): Promise<TracePage> {
     const head = after?.[2] ?? this.cursor;
-    const order = (a: Position, b: Position): number => b[0] - a[0] || b[1] - a[1];
     const all = [...this.traces].flatMap(([traceId, { segments, serials }]) => {
       const positions = segments.flatMap(({ startedAt }, index): Position[] => {
         const serial = serials[index] as number;
@@ -132,10 +146,25 @@ export class MemoryStore implements Store {
     return { segments: this.traces.get(traceId)?.segments ?? [], damaged: 0 };
   }
 
-  async rollups(sinceMs: number, untilMs: number, names?: readonly string[]): Promise<Rollup[]> {
+  async rollups(sinceMs: number, untilMs: number, { names, metrics = false }: RollupChoice = {}): Promise<Rollup[]> {
     return [...this.totals.values()].filter(({ series, startMs, widthMs }) => {
-      return startMs + widthMs > sinceMs && startMs + widthMs <= untilMs && (names?.includes(series.name) ?? true);
+      const isChosen = (series.kind === 'metric') === metrics && (names?.includes(series.name) ?? true);
+      return widthMs !== ALL_TIME && startMs + widthMs > sinceMs && startMs + widthMs <= untilMs && isChosen;
     });
+  }
+
+  async lifetimeTotals(): Promise<Rollup[]> {
+    return [...this.totals.values()].filter(({ widthMs }) => widthMs === ALL_TIME);
+  }
+
+  async findMarks({ sinceMs = 0, untilMs = Number.POSITIVE_INFINITY }: MarkHints, after?: Position): Promise<MarkPage> {
+    const head = after?.[2] ?? this.revision;
+    const found = this.marks
+      .filter(({ mark, serial }) => mark.atMs >= sinceMs && mark.atMs <= untilMs && serial <= head)
+      .map(({ mark, serial }) => ({ mark, position: [Math.round(mark.atMs * 1000), serial, head] as Position }))
+      .filter(({ position }) => !after || order(after, position) < 0)
+      .sort((a, b) => order(a.position, b.position));
+    return { found, examined: found.length, next: undefined };
   }
 
   async documents<Name extends Collection>(collection: Name, afterRevision = 0): Promise<StoredDocument<Name>[]> {
@@ -188,6 +217,10 @@ export class MemoryStore implements Store {
     addTotals(stored.totals, rollup.totals);
     this.totals.set(key, stored);
   }
+}
+
+function order(a: Position, b: Position): number {
+  return b[0] - a[0] || b[1] - a[1];
 }
 
 function startOf(trace: Trace): number {

@@ -1,27 +1,29 @@
 import type { Collection, DocumentChange, StoredDocument } from '../model/documents.ts';
 import { LensError } from '../model/lens-error.ts';
+import type { StoredMark } from '../model/mark.ts';
 import type { Rollup } from '../model/rollup.ts';
 import type { Segment } from '../model/segment.ts';
 import type { SpanKind } from '../model/span.ts';
 
-/** Spans that were not stored, by the reason. */
-export const COUNTERS = ['bufferFull', 'traceLimit', 'writeFailed', 'sampledOut'] as const;
+/** Spans that were not stored, by the reason; and marks and readings that were not. */
+export const COUNTERS = ['bufferFull', 'traceLimit', 'writeFailed', 'sampledOut', 'marks'] as const;
 export type Counters = Record<(typeof COUNTERS)[number], number>;
 
 export function emptyCounters(): Counters {
-  return { bufferFull: 0, traceLimit: 0, writeFailed: 0, sampledOut: 0 };
+  return { bufferFull: 0, traceLimit: 0, writeFailed: 0, sampledOut: 0, marks: 0 };
 }
 
 /** What one transaction adds. Rollups and counters are added to those already there. */
 export interface StoreWrite {
   segments: Segment[];
+  marks: StoredMark[];
   rollups: Rollup[];
   documents: DocumentChange[];
   counters: Counters;
 }
 
 export function emptyWrite(): StoreWrite {
-  return { segments: [], rollups: [], documents: [], counters: emptyCounters() };
+  return { segments: [], marks: [], rollups: [], documents: [], counters: emptyCounters() };
 }
 
 /**
@@ -53,6 +55,21 @@ export interface TracePage {
   next: Position | undefined;
 }
 
+/** As `TraceHints`, for marks. */
+export interface MarkHints extends Pick<TraceHints, 'sinceMs' | 'untilMs' | 'word'> {
+  type?: string | undefined;
+}
+
+export interface MarkPage extends Omit<TracePage, 'found'> {
+  found: { mark: StoredMark; position: Position }[];
+}
+
+/** Those of spans unless `metrics` is set; and of these names only, if any are given. */
+export interface RollupChoice {
+  names?: readonly string[] | undefined;
+  metrics?: boolean | undefined;
+}
+
 /** What was written after a cursor. */
 export interface Changes {
   /** Oldest first, each with the cursor that comes after it. There may be more after the last. */
@@ -74,6 +91,7 @@ export interface StoreSummary extends StoreSize {
 
 export interface Retention {
   nowMs: number;
+  /** Marks go with the traces, and audit entries with the rollups. */
   tracesBeforeMs: number;
   rollupsBeforeMs: number;
   maxBytes: number;
@@ -102,8 +120,12 @@ export interface Store {
   changedTraces(cursor: number | undefined): Promise<Changes>;
   /** In the order written. A segment that cannot be read is left out, and counted in `damaged`. */
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }>;
-  /** The rollups whose time ends after `sinceMs` and no later than `untilMs`; of these names only, if any are given. */
-  rollups(sinceMs: number, untilMs: number, names?: readonly string[]): Promise<Rollup[]>;
+  /** The rollups whose time ends after `sinceMs` and no later than `untilMs`. */
+  rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]>;
+  /** The totals of each series over all time, which pruning does not lessen until the series has no rollup left. */
+  lifetimeTotals(): Promise<Rollup[]>;
+  /** Newest first. */
+  findMarks(hints: MarkHints, after?: Position): Promise<MarkPage>;
   /** Those changed after that revision, removed ones included, in order of change. */
   documents<Name extends Collection>(collection: Name, afterRevision?: number): Promise<StoredDocument<Name>[]>;
   counters(): Promise<Counters>;
@@ -113,6 +135,9 @@ export interface Store {
   sizeWithin(sinceMs: number, beforeMs: number): Promise<StoreSize>;
   close(): Promise<void>;
 }
+
+/** Makes one call to a store, for code that is not to know when it may. */
+export type UseStore = <T>(call: (store: Store) => Promise<T>) => Promise<T>;
 
 /** Another process holds the lock. */
 export class StoreBusyError extends LensError {}

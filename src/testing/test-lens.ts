@@ -3,11 +3,11 @@ import type { Duration, Lens, LensOptions } from '../api.ts';
 import { configFromCode } from '../config/load.ts';
 import { wire } from '../lens.ts';
 import { partIdOf } from '../model/ids.ts';
+import type { Trace } from '../model/trace.ts';
 import { compileSelection, ownFunction } from '../recorder/names.ts';
 import type { Part } from '../recorder/part.ts';
 import { timeoutOf } from '../recorder/running.ts';
 import { checkFunction } from '../recorder/scopes.ts';
-import type { Trace } from '../reports/trace.ts';
 import { type Assertions, assertionsOver } from './assertions.ts';
 import type { Source } from './evidence.ts';
 import { carryContextThroughFakeTimers } from './fake-timers.ts';
@@ -46,13 +46,13 @@ const recordings = new AsyncLocalStorage<{ owner: object; parts: Set<Part> }[]>(
  */
 export function createTestLens({ shuffleListeners, ...options }: TestLensOptions = {}): TestLens {
   const config = configFromCode(
-    { ...options, detectMutations: options.detectMutations ?? true },
+    { ...options, otlp: false, detectMutations: options.detectMutations ?? true },
     'createTestLens',
     process.cwd(),
   );
   const seed = seedOf(shuffleListeners);
   const shuffler = seed === undefined ? undefined : createShuffler(seed);
-  const { lens, recorder, link, buses } = wire(config, (settings) => new TestLink(settings), {
+  const { lens, recorder, link, buses } = wire(config, (settings, app) => new TestLink(settings, app), {
     keepsAll: true,
     shuffle: shuffler?.shuffle,
   });

@@ -1,10 +1,11 @@
 import { type Batch, releaseBatch } from '../model/batch.ts';
-import { now } from '../model/clock.ts';
+import { inMicrotask, now } from '../model/clock.ts';
 import type { WatcherState } from '../model/documents.ts';
 import type { Segment } from '../model/segment.ts';
 import { mergeRecords } from '../model/span.ts';
-import { assembleTrace, type Trace } from '../reports/trace.ts';
-import type { WriterLink } from '../writer/link.ts';
+import { assembleTrace, type Trace } from '../model/trace.ts';
+import { Feed } from '../writer/feed.ts';
+import type { AppSide, WriterLink } from '../writer/link.ts';
 import { Pipeline } from '../writer/pipeline.ts';
 import type { WriterSettings } from '../writer/settings.ts';
 
@@ -18,18 +19,25 @@ export interface Generation {
 export class TestLink implements WriterLink {
   readonly watchers = new Map<string, WatcherState>();
   private readonly settings: WriterSettings;
+  private readonly answer: AppSide['answer'];
+  private readonly feed = new Feed();
   private pipeline: Pipeline;
   generation: Generation = { segments: new Map() };
 
-  constructor(settings: WriterSettings) {
+  constructor(settings: WriterSettings, { answer }: AppSide) {
+    this.answer = answer;
     this.settings = settings;
     this.pipeline = new Pipeline(settings, now);
   }
 
   send(batch: Batch): void {
-    for (const one of batch.announcements) if ('watcher' in one) this.watchers.set(one.watcher, one);
+    for (const one of batch.announcements) {
+      if ('watcher' in one) this.watchers.set(one.watcher, one);
+      if ('subscription' in one) this.feed.subscribe(one.subscription, one.filter);
+    }
     this.pipeline.accept(batch);
     releaseBatch(batch);
+    if (this.feed.hasSubscribers) this.drain();
   }
 
   backlogBytes(): number {
@@ -64,7 +72,11 @@ export class TestLink implements WriterLink {
 
   private drain(): void {
     const { segments } = this.generation;
-    for (const segment of this.pipeline.drain(true).segments) {
+    const drained = this.pipeline.drain(true).segments;
+    const { deliveries = [] } = this.feed.hasSubscribers ? this.feed.take(drained, now(), false) : {};
+    // Not from inside the hand-over, which may be inside an emit.
+    if (deliveries.length > 0) inMicrotask(() => this.answer({ type: 'spans', deliveries }));
+    for (const segment of drained) {
       if (!segments.get(segment.partId)?.push(segment)) segments.set(segment.partId, [segment]);
     }
   }

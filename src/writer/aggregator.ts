@@ -1,7 +1,9 @@
 import { MINUTE_MS } from '../model/duration.ts';
 import {
+  addReading,
   bucketStart,
   emptyTotals,
+  type MetricType,
   type Rollup,
   type Series,
   type SeriesName,
@@ -42,6 +44,10 @@ export class Aggregator {
     return this.find(label, cause, bucketStart(timeMs, MINUTE_MS)).totals;
   }
 
+  addReading(label: Label, value: number, timeMs: number): void {
+    addReading(this.totalsOf(label, undefined, timeMs), value, timeMs, label.attributes?.type as MetricType);
+  }
+
   takeRollups(): Rollup[] {
     const rollups = [...this.rollups.values()];
     this.rollups.clear();
@@ -50,7 +56,11 @@ export class Aggregator {
   }
 
   private find(label: Label, cause: Label | undefined, startMs: number): Rollup {
-    const series: Series = { ...this.nameOf(label), source: this.source };
+    // The recorder has bounded the names and labels of metrics.
+    const series: Series =
+      label.kind === 'metric'
+        ? { kind: 'metric', name: label.name, metric: label.attributes as Series['metric'], source: this.source }
+        : { ...this.nameOf(label), source: this.source };
     if (cause) series.cause = this.nameOf(cause);
     const key = `${startMs}${seriesKey(series)}`;
     const rollup = this.rollups.get(key) ?? { series, startMs, widthMs: MINUTE_MS, totals: emptyTotals() };

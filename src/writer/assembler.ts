@@ -43,7 +43,7 @@ export class Assembler {
   }
 
   add(part: HeldPart, span: SpanRecord, nowMs: number): void {
-    if (!part.kept && (span.status === 'error' || (span.durationMs ?? 0) > this.slowMs)) this.keep(part);
+    if (!part.kept && isWorthKeeping(span, this.slowMs)) this.keep(part);
     if (span.seq >= MAX_SPANS_PER_TRACE) {
       if (span.revision) return;
       this.counters.traceLimit++;
@@ -161,4 +161,10 @@ export class Assembler {
     part.pendingBytes = 0;
     part.revised = false;
   }
+}
+
+/** So that an audit entry, an error group and an alert each have their trace to open. */
+function isWorthKeeping({ status, durationMs, details }: SpanRecord, slowMs: number): boolean {
+  const isMarked = details?.marks?.some(({ type }) => type === 'audit' || type === 'error') ?? false;
+  return status === 'error' || status === 'cancelled' || (durationMs ?? 0) > slowMs || isMarked;
 }

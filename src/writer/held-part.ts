@@ -4,7 +4,7 @@ import type { Finding } from '../model/anomaly.ts';
 import * as wire from '../model/batch.ts';
 import { partIdOf, traceIdOf } from '../model/ids.ts';
 import type { Origin, Segment } from '../model/segment.ts';
-import type { SpanRecord } from '../model/span.ts';
+import type { SpanError, SpanRecord } from '../model/span.ts';
 
 /** A part as the writer knows it between batches. Each batch says enough to make it anew if it was forgotten. */
 export class HeldPart {
@@ -44,6 +44,8 @@ export class HeldPart {
   /** More may follow, and then the counts so far are needed. */
   hasLateDispatches = false;
   hadFindings = false;
+  /** The latest errors by their spans, for those that they go on through. */
+  errors: Map<number, SpanError> | undefined;
   /** Its `user` tag; empty once that has been counted. */
   user: string | undefined;
   /** It has turned out to be the lens's own doing. */

@@ -4,7 +4,7 @@ import type { WriterSettings } from './settings.ts';
 import { Writer } from './writer.ts';
 
 /** Runs the writer on the app's own thread, for a store in the app's own memory. */
-export function inlineLink(store: Store, settings: WriterSettings, { warn, replay }: AppSide): WriterLink {
+export function inlineLink(store: Store, settings: WriterSettings, { warn, answer }: AppSide): WriterLink {
   let backlog = 0;
   const writer = new Writer(settings, {
     openStore: () => store,
@@ -14,7 +14,8 @@ export function inlineLink(store: Store, settings: WriterSettings, { warn, repla
       backlog -= bytes;
     },
     warn,
-    replay: async (question) => replay(question),
+    ask: async (question) => answer(question),
+    backlogBytes: () => backlog,
     failed: warn,
   });
   return {

@@ -15,7 +15,12 @@ export class LazyLink implements WriterLink {
   }
 
   send(batch: Batch): void {
-    if (!this.link && !this.isEager && batch.parts.length + batch.dropped === 0 && !batch.lease) {
+    if (
+      !this.link &&
+      !this.isEager &&
+      batch.parts.length + batch.dropped + batch.marks.length + batch.readings.length === 0 &&
+      !batch.lease
+    ) {
       if (batch.announcements.length > 0) this.held.push(batch);
       return;
     }

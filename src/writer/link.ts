@@ -1,5 +1,7 @@
+import type { Alert } from '../model/alert.ts';
 import type { BatchSink } from '../model/batch.ts';
-import type { ReplayAnswer, ReplayQuestion } from '../model/replay.ts';
+import type { ReplayQuestion } from '../model/replay.ts';
+import type { SentSpan } from '../model/sent-span.ts';
 
 /** The app thread's end of a writer. */
 export interface WriterLink extends BatchSink {
@@ -15,7 +17,13 @@ export interface WriterLink extends BatchSink {
 /** The app's thread, as a writer sees it. */
 export interface AppSide {
   warn: Warn;
-  replay(question: ReplayQuestion): ReplayAnswer;
+  answer(question: Question): unknown;
 }
+
+/** What only the app's thread can do. A replay is answered with a `ReplayAnswer`. */
+export type Question =
+  | ({ type: 'replay' } & ReplayQuestion)
+  | { type: 'alert'; channel: number; alert: Alert }
+  | { type: 'spans'; deliveries: [subscription: number, span: SentSpan][] };
 
 export type Warn = (message: string, cause?: unknown) => void;

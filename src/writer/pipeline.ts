@@ -6,9 +6,13 @@ import { isChatter, isRun, type Label, SPAN_STATUSES, type SpanRecord } from '..
 import { emptyCounters, type StoreWrite } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
 import { Assembler } from './assembler.ts';
+import { CheckIns } from './check-ins.ts';
 import { detailsOf } from './details.ts';
+import { ErrorBook } from './error-book.ts';
+import { Feed } from './feed.ts';
 import { HeldPart } from './held-part.ts';
 import { Inspector } from './inspector.ts';
+import { MarkBook } from './mark-book.ts';
 import { Roster } from './roster.ts';
 import type { WriterSettings } from './settings.ts';
 import { ShapeBook } from './shape-book.ts';
@@ -20,6 +24,12 @@ const ROLLUP_EVERY_MS = 1000;
 /** Turns batches into writes. It does no I/O and sets no timer. */
 export class Pipeline {
   readonly shapes: ShapeBook;
+  readonly errors: ErrorBook;
+  readonly checkIns: CheckIns;
+  readonly feed = new Feed();
+  /** The latest batch was the app's last. */
+  isEnding = false;
+  private readonly journal: MarkBook;
   private readonly counters = emptyCounters();
   private readonly assembler: Assembler;
   private readonly aggregator: Aggregator;
@@ -32,7 +42,6 @@ export class Pipeline {
   private toAppTime = 0;
   private latestSentAt = 0;
   private toEpoch = 0;
-  private isEnding = false;
   private rollupsTakenAt = Number.NEGATIVE_INFINITY;
 
   constructor(settings: WriterSettings, clock: () => number) {
@@ -45,6 +54,9 @@ export class Pipeline {
       withdraw: (part, finding) => this.assembler.withdraw(part, finding),
     });
     this.roster = new Roster(settings);
+    this.errors = new ErrorBook(settings);
+    this.checkIns = new CheckIns(settings);
+    this.journal = new MarkBook(settings.source, this.errors);
     this.clock = clock;
   }
 
@@ -60,8 +72,18 @@ export class Pipeline {
     this.latestSentAt = sentAt;
     this.toEpoch = batch.sentAtEpoch - sentAt;
     this.counters.bufferFull += batch.dropped;
-    for (const announcement of batch.announcements) this.roster.add(announcement);
+    this.counters.marks += batch.droppedMarks;
+    for (const one of batch.announcements) {
+      if ('subscription' in one) this.feed.subscribe(one.subscription, one.filter);
+      else this.roster.add(one);
+    }
     const labels = batch.labels.map((label) => this.intern(label));
+    for (let at = 0; at < batch.readings.length; at += 2)
+      this.aggregator.addReading(
+        labels[batch.readings[at] as number] as Label,
+        batch.readings[at + 1] as number,
+        batch.sentAtEpoch,
+      );
     const labelAt = (at: number): Label | undefined =>
       (ints[at] as number) < 0 ? undefined : labels[ints[at] as number];
     const parts = this.partsOf(batch);
@@ -73,7 +95,8 @@ export class Pipeline {
       const flags = ints[at + wire.FLAGS] as number;
       const textEnd = ints[at + wire.TEXT_END] as number;
       const part = parts[ints[at + wire.PART] as number] as HeldPart;
-      const status = SPAN_STATUSES[flags & wire.STATUS_MASK] ?? 'unfinished';
+      const coded = SPAN_STATUSES[flags & wire.STATUS_MASK] ?? 'unfinished';
+      const status = flags & wire.CANCELLED && coded !== 'unfinished' ? 'cancelled' : coded;
       const span: SpanRecord = {
         seq: ints[at + wire.SEQ] as number,
         parentSeq: ints[at + wire.PARENT_SEQ] as number,
@@ -91,6 +114,8 @@ export class Pipeline {
       textStart = textEnd;
       if (part.isWithdrawn) continue;
       this.assembler.add(part, span, sentAt);
+      if (span.details) this.journal.see(part, span);
+      if (span.label.kind === 'schedule') this.checkIns.add(part, span);
       if (span.details?.clues) {
         const { clues, ...rest } = span.details;
         span.details = Object.keys(rest).length > 0 ? rest : undefined;
@@ -122,10 +147,12 @@ export class Pipeline {
       this.assembler.putBack(part, sentAt);
     }
     this.assembler.relieve();
+    for (const json of batch.marks) this.journal.add(JSON.parse(json));
   }
 
   /** Counts a batch as lost, when there is no time left to store it. */
-  discard({ ints, dropped }: wire.Batch): void {
+  discard({ ints, dropped, droppedMarks, marks, readings }: wire.Batch): void {
+    this.counters.marks += droppedMarks + marks.length + readings.length / 2;
     this.counters.bufferFull += dropped;
     for (let at = wire.FLAGS; at < ints.length; at += wire.INTS) {
       if (((ints[at] as number) & wire.REVISION) === 0) this.counters.writeFailed++;
@@ -143,9 +170,11 @@ export class Pipeline {
     Object.assign(this.counters, emptyCounters());
     const documents = [
       ...this.shapes.takeChanges(),
+      ...this.errors.takeChanges(),
+      ...this.checkIns.takeChanges(),
       ...this.roster.takeChanges(now + this.toAppTime + this.toEpoch, rollups.length > 0),
     ];
-    return { segments, rollups, counters, documents };
+    return { segments, marks: this.journal.takeMarks(segments), rollups, counters, documents };
   }
 
   private inspectDispatch(part: HeldPart, span: SpanRecord, parent: Label | undefined, lateSeq: number): void {

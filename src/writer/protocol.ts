@@ -1,7 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Batch } from '../model/batch.ts';
-import type { ReplayAnswer, ReplayQuestion } from '../model/replay.ts';
 import { HALT_SLOTS } from './halt.ts';
+import type { Question } from './link.ts';
 import type { WriterSettings } from './settings.ts';
 
 // What the app's thread and the writer's thread say to each other.
@@ -15,9 +15,11 @@ export interface ThreadData {
 }
 
 export type Request =
-  { type: 'batch'; batch: Batch } | { type: 'flush' | 'close'; id: number } | { type: 'answer'; answer: ReplayAnswer };
+  | { type: 'batch'; batch: Batch }
+  | { type: 'flush' | 'close'; id: number; isBlocking?: boolean }
+  | { type: 'answer'; id: number; value?: unknown; error?: string };
 export type Reply =
-  | { type: 'replay'; question: ReplayQuestion }
+  | { type: 'question'; id: number; question: Question }
   | { type: 'done'; id: number }
   | { type: 'warning' | 'failed'; message: string };
 
@@ -27,6 +29,8 @@ export type Reply =
 export const BACKLOG = HALT_SLOTS;
 /** The id of the latest request that is done; `GONE` once no more will be. */
 export const DONE = HALT_SLOTS + 1;
-export const SLOTS = HALT_SLOTS + 2;
+/** The same for the store alone: the request may still be waiting for an output. */
+export const STORED = HALT_SLOTS + 2;
+export const SLOTS = HALT_SLOTS + 3;
 
 export const GONE = 2 ** 31 - 1;

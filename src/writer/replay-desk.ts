@@ -8,9 +8,7 @@ import {
 } from '../model/replay.ts';
 import { createRecipient } from '../model/sealed.ts';
 import type { Source } from '../model/segment.ts';
-import { emptyWrite, type Store } from '../store/store.ts';
-
-export type UseStore = <T>(call: (store: Store) => Promise<T>) => Promise<T>;
+import { emptyWrite, type UseStore } from '../store/store.ts';
 
 /** This process's side of the replays in the store. The steps are described with `Replay`. */
 export class ReplayDesk {

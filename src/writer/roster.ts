@@ -1,6 +1,8 @@
-import type { Announcement, DocumentChange, Documents } from '../model/documents.ts';
+import type { Announcement as AnyAnnouncement, DocumentChange, Documents } from '../model/documents.ts';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../model/duration.ts';
 import type { WriterSettings } from './settings.ts';
+
+type Announcement = Exclude<AnyAnnouncement, { subscription: number }>;
 
 /** Tells the store which listeners, watchers and budgets this process has, and now and then that it still has them. */
 export class Roster {

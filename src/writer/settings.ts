@@ -1,4 +1,6 @@
 import type { MuteRules } from '../detectors/mute.ts';
+import type { AlertSettings } from '../model/alert.ts';
+import type { OtlpSettings } from '../model/otlp.ts';
 import type { Source } from '../model/segment.ts';
 
 /** What the writer needs of the configuration. It crosses to the thread, so it is plain data. */
@@ -11,7 +13,17 @@ export interface WriterSettings {
   mute: MuteRules;
   /** The names and patterns of the events that have a declared schema. */
   declared: string[];
+  regressionRatio: number;
   allowReplay: boolean;
+  /** The project's folder. */
+  root: string;
+  /** Undefined without a channel. */
+  alerts: AlertSettings | undefined;
+  otlp: OtlpSettings | undefined;
+  /** Their paths are absolute. */
+  outputs: { type: 'jsonl' | 'module'; path: string; options?: unknown }[];
+  /** The app's variables, if an output of its own may need them. */
+  environment: Record<string, string | undefined>;
   retentionDays: number;
   rollupRetentionDays: number;
   maxStoreMb: number;

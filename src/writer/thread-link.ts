@@ -3,7 +3,7 @@ import type { Batch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { halt, OUT_OF_TIME, PHASE, publish, RUNNING, waitFor } from './halt.ts';
-import type { AppSide, Warn, WriterLink } from './link.ts';
+import type { AppSide, Question, Warn, WriterLink } from './link.ts';
 import * as protocol from './protocol.ts';
 import type { WriterSettings } from './settings.ts';
 import { startThread } from './start-thread.ts';
@@ -19,15 +19,15 @@ export class ThreadLink implements WriterLink {
   private readonly shared = new Int32Array(new SharedArrayBuffer(protocol.SLOTS * 4));
   private readonly path: string;
   private readonly warn: Warn;
-  private readonly replay: AppSide['replay'];
+  private readonly answer: AppSide['answer'];
   private readonly waiting = new Map<number, () => void>();
   /** Undefined once the writer is gone. */
   private port: MessagePort | undefined;
   private requests = 0;
   private hasSent = false;
 
-  constructor(path: string, settings: WriterSettings, { warn, replay }: AppSide) {
-    this.replay = replay;
+  constructor(path: string, settings: WriterSettings, { warn, answer }: AppSide) {
+    this.answer = answer;
     this.path = path;
     this.warn = warn;
     try {
@@ -57,7 +57,7 @@ export class ThreadLink implements WriterLink {
 
   flushNow(deadline: number): void {
     const id = ++this.requests;
-    this.port?.postMessage({ type: 'flush', id } satisfies protocol.Request);
+    this.port?.postMessage({ type: 'flush', id, isBlocking: true } satisfies protocol.Request);
     if (this.port) waitFor(this.shared, DONE, (done) => done >= id, deadline);
   }
 
@@ -69,9 +69,10 @@ export class ThreadLink implements WriterLink {
       const id = ++this.requests;
       const isAnswered = (done: number): boolean => done >= id;
       publish(shared, PHASE, RUNNING);
-      port.postMessage({ type: 'flush', id } satisfies protocol.Request);
-      isDone = waitFor(shared, DONE, isAnswered, deadline - OUT_OF_TIME_MS);
-      if (!isDone) {
+      port.postMessage({ type: 'flush', id, isBlocking: true } satisfies protocol.Request);
+      const isAllDone = waitFor(shared, DONE, isAnswered, deadline - OUT_OF_TIME_MS);
+      isDone = isAnswered(Atomics.load(shared, protocol.STORED));
+      if (!isAllDone) {
         publish(shared, PHASE, OUT_OF_TIME);
         waitFor(shared, DONE, isAnswered, deadline - HALT_MS);
       }
@@ -125,9 +126,18 @@ export class ThreadLink implements WriterLink {
   private handle(reply: protocol.Reply): void {
     if (reply.type === 'done') this.waiting.get(reply.id)?.();
     else if (reply.type === 'warning') this.warn(reply.message);
-    else if (reply.type === 'replay')
-      this.port?.postMessage({ type: 'answer', answer: this.replay(reply.question) } satisfies protocol.Request);
+    else if (reply.type === 'question') void this.respond(reply.id, reply.question);
     else this.fail(reply.message);
+  }
+
+  private async respond(id: number, question: Question): Promise<void> {
+    const answer: protocol.Request = { type: 'answer', id };
+    try {
+      answer.value = await this.answer(question);
+    } catch (error) {
+      answer.error = messageOf(error);
+    }
+    this.port?.postMessage(answer);
   }
 
   private readReplies(): void {
@@ -137,7 +147,7 @@ export class ThreadLink implements WriterLink {
       next = this.port && receiveMessageOnPort(this.port)
     ) {
       // A process that is ending begins no replay.
-      if (next.message.type !== 'replay') this.handle(next.message);
+      if (next.message.question?.type !== 'replay') this.handle(next.message);
     }
   }
 

@@ -1,8 +1,8 @@
 import { workerData } from 'node:worker_threads';
-import type { ReplayAnswer } from '../model/replay.ts';
 import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
 import { guarded, OUT_OF_TIME, PHASE, publish } from './halt.ts';
-import { BACKLOG, DONE, GONE, type Reply, type Request, type ThreadData } from './protocol.ts';
+import type { Question } from './link.ts';
+import { BACKLOG, DONE, GONE, type Reply, type Request, STORED, type ThreadData } from './protocol.ts';
 import { Writer } from './writer.ts';
 
 // The entry point of the writer's thread.
@@ -13,8 +13,23 @@ const BUSY_TIMEOUT_MS = 50;
 const { path, settings, port, shared } = workerData as ThreadData;
 const reply = (message: Reply): void => port.postMessage(message);
 
-/** The writer asks one question at a time. */
-let onAnswer: ((answer: ReplayAnswer) => void) | undefined;
+const questions = new Map<number, { isReplay: boolean; settle(answer: { value?: unknown; error?: string }): void }>();
+let asked = 0;
+/** The app's thread is waiting for this one, and cannot answer until that is over. */
+let isAwaited = false;
+
+function ask(question: Question): Promise<unknown> {
+  const id = ++asked;
+  reply({ type: 'question', id, question });
+  return new Promise((resolve, reject) => {
+    if (isAwaited && question.type !== 'replay') resolve(undefined);
+    else
+      questions.set(id, {
+        isReplay: question.type === 'replay',
+        settle: ({ value, error }) => (error === undefined ? resolve(value) : reject(new Error(error))),
+      });
+  });
+}
 
 const writer = new Writer(settings, {
   openStore: () => new SqliteStore(path, { create: true, busyTimeoutMs: BUSY_TIMEOUT_MS }),
@@ -22,11 +37,8 @@ const writer = new Writer(settings, {
   isOutOfTime: () => Atomics.load(shared, PHASE) === OUT_OF_TIME,
   released: (bytes) => void Atomics.sub(shared, BACKLOG, bytes),
   warn: (message) => reply({ type: 'warning', message }),
-  replay: (question) =>
-    new Promise((resolve) => {
-      onAnswer = resolve;
-      reply({ type: 'replay', question });
-    }),
+  ask,
+  backlogBytes: () => Atomics.load(shared, BACKLOG),
   failed(message) {
     reply({ type: 'failed', message });
     port.close();
@@ -35,10 +47,20 @@ const writer = new Writer(settings, {
 
 port.on('message', async (request: Request) => {
   if (request.type === 'batch') return writer.accept(request.batch);
-  if (request.type === 'answer') return onAnswer?.(request.answer);
-  await writer[request.type]();
+  if (request.type === 'answer') {
+    questions.get(request.id)?.settle(request);
+    return questions.delete(request.id);
+  }
+  isAwaited = request.isBlocking ?? false;
+  if (isAwaited) for (const { isReplay, settle } of questions.values()) if (!isReplay) settle({});
+  await writer[request.type](() => publish(shared, STORED, request.id));
+  isAwaited = false;
+  publish(shared, STORED, request.id);
   reply({ type: 'done', id: request.id });
   publish(shared, DONE, request.id);
-  if (request.type === 'close') port.close();
+  // A socket to an output that hangs would keep the thread.
+  if (request.type === 'close') process.exit();
 });
-process.on('exit', () => publish(shared, DONE, GONE));
+process.on('exit', () => {
+  for (const slot of [STORED, DONE]) publish(shared, slot, GONE);
+});

@@ -2,12 +2,25 @@ import { type Batch, releaseBatch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, toEpochMs } from '../model/clock.ts';
 import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
 import { messageOf } from '../model/lens-error.ts';
-import type { ReplayAnswer, ReplayQuestion } from '../model/replay.ts';
+import type { ReplayAnswer } from '../model/replay.ts';
 import { newSpanCount } from '../model/segment.ts';
-import { COUNTERS, emptyCounters, type Store, StoreBusyError, type StoreWrite } from '../store/store.ts';
+import {
+  COUNTERS,
+  emptyCounters,
+  emptyWrite,
+  type Store,
+  StoreBusyError,
+  type StoreWrite,
+  type UseStore,
+} from '../store/store.ts';
+import { Alerter } from './alerter.ts';
+import type { Question } from './link.ts';
+import { Lookout } from './lookout.ts';
+import { Outlets } from './outlets.ts';
 import { Pipeline } from './pipeline.ts';
-import { ReplayDesk, type UseStore } from './replay-desk.ts';
+import { ReplayDesk } from './replay-desk.ts';
 import type { WriterSettings } from './settings.ts';
+import { Vitals } from './vitals.ts';
 
 /** The thread that a writer runs on, as the writer sees it. */
 export interface WriterHost {
@@ -20,7 +33,8 @@ export interface WriterHost {
   released(bytes: number): void;
   warn(message: string): void;
   /** Puts a question to the app's thread. */
-  replay(question: ReplayQuestion): Promise<ReplayAnswer>;
+  ask(question: Question): Promise<unknown>;
+  backlogBytes(): number;
   /** The store cannot be opened, so nothing will ever be stored. */
   failed(message: string): void;
 }
@@ -31,6 +45,9 @@ const RETRY_MS = 25;
 /** How long pruning may go on before the next commit has its turn. */
 const PRUNE_MS = 250;
 const REPLAY_POLL_MS = 150;
+const CHECK_EVERY_MS = 10_000;
+/** How long a flush waits for alerts and outputs to be delivered. */
+const DELIVERY_MS = 1000;
 const MB = 1024 * 1024;
 
 /** Takes batches, commits them in groups, and keeps the store within its limits. None of its methods throws. */
@@ -38,6 +55,9 @@ export class Writer {
   private readonly settings: WriterSettings;
   private readonly host: WriterHost;
   private readonly pipeline: Pipeline;
+  private readonly outlets: Outlets;
+  private readonly vitals: Vitals;
+  private readonly lookout: Lookout | undefined;
   private readonly queue: Batch[] = [];
   private queuedBytes = 0;
   private store: Store | undefined;
@@ -50,26 +70,40 @@ export class Writer {
   private prunedAt = Number.NEGATIVE_INFINITY;
   private pruneIsDue = true;
 
+  private readonly use: UseStore = (call) => this.whenFree(() => call(this.store as Store));
+
   constructor(settings: WriterSettings, host: WriterHost) {
     this.settings = settings;
     this.host = host;
     this.pipeline = new Pipeline(settings, now);
+    this.outlets = new Outlets(settings, host.ask, () => this.commitIn(COMMIT_EVERY_MS));
+    this.vitals = new Vitals(settings);
+    this.lookout =
+      settings.alerts &&
+      new Lookout(settings, new Alerter(settings.alerts, settings.source, this.use), this.outlets, this.use);
     this.last = this.open();
   }
 
   accept(batch: Batch): void {
+    this.vitals.see(batch, Math.max(batch.bytes, this.host.backlogBytes()));
     this.queue.push(batch);
     this.queuedBytes += batch.bytes;
     this.commitIn(this.queuedBytes >= COMMIT_BYTES ? 0 : COMMIT_EVERY_MS);
   }
 
-  flush(): Promise<void> {
-    return this.enqueue((store) => this.commit(store, true));
+  /** Calls `onStored` once the store has it all; it then waits a moment for the outputs. */
+  async flush(onStored?: () => void): Promise<void> {
+    await this.enqueue((store) => this.commit(store, true));
+    onStored?.();
+    const deadline = now() + DELIVERY_MS;
+    await this.outlets.flush(() => now() > deadline || this.host.isOutOfTime());
+    if (this.pipeline.isEnding) await this.outlets.close(deadline + DELIVERY_MS / 5);
+    await this.enqueue((store) => this.write(store, emptyWrite()));
   }
 
-  close(): Promise<void> {
-    return this.enqueue(async (store) => {
-      await this.commit(store, true);
+  async close(): Promise<void> {
+    await this.flush();
+    await this.enqueue(async (store) => {
       this.store = undefined;
       clearTimeout(this.timer);
       await this.host.guard(() => store.close());
@@ -80,20 +114,26 @@ export class Writer {
     try {
       this.store = await this.whenFree(() => this.host.openStore());
       this.commitIn(COMMIT_EVERY_MS);
-      if (this.settings.allowReplay) void this.serveReplays(this.store);
+      const { allowReplay, source } = this.settings;
+      const { lookout } = this;
+      const desk = new ReplayDesk(
+        source,
+        this.use,
+        (question) => this.host.ask({ type: 'replay', ...question }) as Promise<ReplayAnswer>,
+      );
+      if (allowReplay) void this.repeat(REPLAY_POLL_MS, () => desk.poll(toEpochMs(now())));
+      if (lookout) void this.repeat(CHECK_EVERY_MS, () => lookout.checkSchedules().then(() => lookout.checkTrends()));
     } catch (error) {
       this.host.failed(messageOf(error));
     }
   }
 
-  /** Outside the line of jobs, since it waits for the app's thread, which may be waiting for a flush. */
-  private async serveReplays(store: Store): Promise<void> {
-    const use: UseStore = (call) => this.whenFree(() => call(store));
-    const desk = new ReplayDesk(this.settings.source, use, this.host.replay);
+  /** Outside the line of jobs, since it may wait for the app's thread, which may be waiting for a flush. */
+  private async repeat(everyMs: number, work: () => Promise<void>): Promise<void> {
     while (this.store) {
-      // Whoever asked hears that nobody answered.
-      await desk.poll(toEpochMs(now())).catch(() => {});
-      await new Promise((resolve) => setTimeout(resolve, REPLAY_POLL_MS).unref());
+      await new Promise((resolve) => setTimeout(resolve, everyMs).unref());
+      // What keeps this from the store keeps spans from it too, and that is reported.
+      if (this.store) await work().catch(() => {});
     }
   }
 
@@ -119,11 +159,29 @@ export class Writer {
     do {
       if (this.queue.length > 0) await this.loadShapes(store);
       const bytes = this.decodeSome();
-      await this.write(store, this.pipeline.drain(all && this.queue.length === 0));
+      const isAll = all && this.queue.length === 0;
+      const write = this.pipeline.drain(isAll);
+      write.documents.push(...this.vitals.takeChanges(write.counters, isAll, isAll && this.pipeline.isEnding));
+      await this.write(store, write);
+      await this.passOn(write, isAll);
       this.host.released(bytes);
       await this.prune(store);
     } while (this.queue.length > 0);
     this.commitIn(this.pruneIsDue ? RETRY_MS : this.pipeline.isHolding ? COMMIT_EVERY_MS : MINUTE_MS);
+  }
+
+  private async passOn({ segments }: StoreWrite, isAll: boolean): Promise<void> {
+    const { feed, errors, checkIns, isEnding } = this.pipeline;
+    if (this.outlets.wantsSpans || feed.hasSubscribers)
+      this.outlets.feed(feed.take(segments, now(), isAll && isEnding));
+    const [opened, hasRun] = [errors.takeOpened(), checkIns.hasNews];
+    checkIns.hasNews = false;
+    try {
+      await this.lookout?.stored(segments, opened);
+      if (hasRun) await this.lookout?.checkSchedules();
+    } catch {
+      // The cooldown is in the store, and its failure has been reported.
+    }
   }
 
   /** Other processes, and `schema --accept`, change them too. */
@@ -151,16 +209,21 @@ export class Writer {
   }
 
   private async write(store: Store, write: StoreWrite): Promise<void> {
-    const { segments, rollups, documents, counters } = write;
+    const { segments, marks, rollups, documents, counters } = write;
+    documents.push(...this.outlets.changesOf(this.outlets.takeNews()));
     for (const name of COUNTERS) counters[name] += this.owed[name];
     this.owed = emptyCounters();
-    if (segments.length + rollups.length + documents.length === 0 && COUNTERS.every((name) => counters[name] === 0))
+    if (
+      segments.length + marks.length + rollups.length + documents.length === 0 &&
+      COUNTERS.every((name) => counters[name] === 0)
+    )
       return;
     try {
       await this.whenFree(() => store.write(write));
     } catch (error) {
       this.owed = counters;
       for (const { spans } of segments) this.owed.writeFailed += newSpanCount(spans);
+      this.owed.marks += marks.length;
       this.host.warn(`${messageOf(error)} Spans are dropped, and counted, until it can be written again.`);
     }
     this.pruneIsDue = true;

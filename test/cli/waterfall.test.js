@@ -2,7 +2,7 @@ import picocolors from 'picocolors';
 import stringWidth from 'string-width';
 import { expect, it } from 'vitest';
 import { renderTrace } from '../../src/cli/render/waterfall.ts';
-import { assembleTrace } from '../../src/reports/trace.ts';
+import { assembleTrace } from '../../src/model/trace.ts';
 import { record, segment } from '../support/store.js';
 
 /** Each row: the parent's index, the name (`@` before an event's), offset, duration, blocking time, other fields. */

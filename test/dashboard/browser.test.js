@@ -22,7 +22,7 @@ describeInBrowser('in a browser', () => {
 
   it('filters the stream through the URL, pages it, and copies an id', async () => {
     const page = await visit(shop.url);
-    await page.getByLabel('Listener').fill('inv*');
+    await page.getByLabel('Listener', { exact: true }).fill('inv*');
     await page.keyboard.press('Enter');
     await page.waitForURL(`${shop.url}?listener=inv*`);
     expect(await page.locator('[data-trace]').count()).toBe(6);
@@ -33,10 +33,10 @@ describeInBrowser('in a browser', () => {
     await page.goto(`${shop.url}?listener=inv*&limit=4`);
     await page.getByRole('link', { name: 'Older' }).click();
     await page.getByRole('link', { name: 'Newest' }).waitFor();
-    expect([await page.locator('[data-trace]').count(), await page.getByLabel('Listener').inputValue()]).toEqual([
-      2,
-      'inv*',
-    ]);
+    expect([
+      await page.locator('[data-trace]').count(),
+      await page.getByLabel('Listener', { exact: true }).inputValue(),
+    ]).toEqual([2, 'inv*']);
   });
 
   it('works the waterfall by keyboard, and shows the detail of each span', async () => {

@@ -74,6 +74,7 @@ export function rollup(series, timeMs, durations) {
 export function write(store, { counters, ...parts }) {
   return store.write({
     segments: [],
+    marks: [],
     rollups: [],
     documents: [],
     counters: { ...emptyCounters(), ...counters },

@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import type { Json } from '../../model/json.ts';
 import { LensError, quote } from '../../model/lens-error.ts';
 import type { Span } from '../../model/span.ts';
+import type { Trace } from '../../model/trace.ts';
 import {
   firstDispatches,
   planReplay,
@@ -12,7 +13,6 @@ import {
   requireWhole,
   runReplay,
 } from '../../reports/replay.ts';
-import type { Trace } from '../../reports/trace.ts';
 import { oneLine } from '../../reports/value-text.ts';
 import { CommandFailed, show, withStore } from '../command.ts';
 import { findById, ID_HELP } from '../find-by-id.ts';

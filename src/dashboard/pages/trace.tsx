@@ -1,9 +1,9 @@
 import { quote } from '../../model/lens-error.ts';
 import type { Span } from '../../model/span.ts';
+import type { Trace } from '../../model/trace.ts';
 import { oneOf } from '../../reports/choices.ts';
 import { type Found, lookUp } from '../../reports/lookup.ts';
 import { allowsReplay, firstDispatches } from '../../reports/replay.ts';
-import type { Trace } from '../../reports/trace.ts';
 import { trendMarker } from '../../reports/trends.ts';
 import { badParameter, Problem } from '../parameters.ts';
 import { html, json, renderPart, show } from '../parts/layout.tsx';

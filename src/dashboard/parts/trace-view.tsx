@@ -2,8 +2,9 @@ import type { Child } from 'hono/jsx';
 import { formatDuration } from '../../model/duration.ts';
 import { plural } from '../../model/figures.ts';
 import type { Span } from '../../model/span.ts';
+import type { Trace } from '../../model/trace.ts';
 import type { Found } from '../../reports/lookup.ts';
-import { summarise, type Trace } from '../../reports/trace.ts';
+import { summarise } from '../../reports/trace.ts';
 import { Badge, CopyButton, Status, Time } from './bits.tsx';
 import { Waterfall } from './waterfall.tsx';
 

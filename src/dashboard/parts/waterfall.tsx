@@ -1,9 +1,10 @@
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { isEffect, type Span } from '../../model/span.ts';
+import type { Trace } from '../../model/trace.ts';
 import { type OutlineRow, outline } from '../../reports/outline.ts';
 import { effectTitle, notesOf, outcomeOf, timesOf } from '../../reports/span-notes.ts';
-import { endOf, type Trace } from '../../reports/trace.ts';
+import { endOf } from '../../reports/trace.ts';
 import { buildTree } from '../../reports/tree.ts';
 import { MAX_INDENT } from '../assets.ts';
 import { Badge, traceUrl } from './bits.tsx';

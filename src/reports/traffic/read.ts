@@ -1,7 +1,8 @@
 import { DAY_MS } from '../../model/duration.ts';
+import { totalsByName } from '../../model/rollup.ts';
 import type { Store } from '../../store/store.ts';
 import { findTraces } from '../search.ts';
-import { readRollups, totalsByName } from '../totals.ts';
+import { readRollups } from '../totals.ts';
 import { Traffic } from './traffic.ts';
 
 export interface TrafficChoice {

@@ -1,6 +1,6 @@
 import { withoutIds } from '../../model/pattern.ts';
 import { isChatter, isEffect, type Span } from '../../model/span.ts';
-import type { Trace } from '../trace.ts';
+import type { Trace } from '../../model/trace.ts';
 import { addValue, emptyForm, type Form, type FormField, flatten, settle } from './form.ts';
 
 /** What the runs of one listener, request, job or step did. */

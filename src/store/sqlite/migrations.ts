@@ -39,6 +39,12 @@ export const MIGRATIONS: readonly Migration[] = [
       CREATE INDEX segments_with_errors ON segments (started_us) WHERE has_errors;
       CREATE INDEX segments_with_anomalies ON segments (started_us) WHERE findings IS NOT NULL;
 
+      CREATE TABLE marks (id INTEGER PRIMARY KEY AUTOINCREMENT, at_us INTEGER NOT NULL, type TEXT NOT NULL, body TEXT NOT NULL);
+      -- The newest marks, and the oldest to prune.
+      CREATE INDEX marks_by_time ON marks (at_us);
+      -- Audit entries among many log lines, and each type's own retention.
+      CREATE INDEX marks_by_type ON marks (type, at_us);
+
       CREATE TABLE series (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE);
       CREATE TABLE rollups (
         width_ms INTEGER NOT NULL,
@@ -77,7 +83,8 @@ export const MIGRATIONS: readonly Migration[] = [
         strftime('%Y-%m-%dT%H:%M:%fZ', (started_us + offset_ns / 1000) / 1e6, 'unixepoch') AS started_at,
         (latest ->> '$[5]') / 1e6 AS duration_ms,
         (latest ->> '$[6]') / 1e6 AS blocking_ms,
-        '["unfinished","ok","error","skipped"]' ->> ((latest ->> '$[3]') & 3) AS status,
+        iif((latest ->> '$[3]') & 64, 'cancelled', '["unfinished","ok","error","skipped"]' ->> ((latest ->> '$[3]') & 3))
+          AS status,
         payload
       FROM (
         SELECT

@@ -1,5 +1,5 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../model/duration.ts';
-import { agedRollup, ageingCutoff, ROLLUP_AGEING } from '../../model/rollup.ts';
+import { ALL_TIME, agedRollup, ageingCutoff, ROLLUP_AGEING } from '../../model/rollup.ts';
 import type { Pruned, Retention, StoreSize } from '../store.ts';
 import type { Connection } from './connection.ts';
 import { addRollups, selectRollups } from './rollups.ts';
@@ -9,6 +9,7 @@ const STEP_ROWS = 1000;
 const STEP_BYTES = 2 * 1024 * 1024;
 /** Going some way below the limit saves pruning again after every write. */
 const TARGET_SHARE = 0.9;
+const [AUDIT, NOT_AUDIT] = ["'audit'", "'log', 'error'"];
 const NOTHING: StoreSize = { traces: 0, spans: 0 };
 
 type Step = () => StoreSize | undefined;
@@ -28,6 +29,7 @@ export class Pruner {
     const { db } = this.connection;
     const step =
       this.expireTraces(retention) ??
+      this.expireMarks(retention) ??
       this.expireRollups(retention) ??
       this.expireDocuments(retention) ??
       this.ageRollups(retention) ??
@@ -38,7 +40,16 @@ export class Pruner {
       db.pragma('incremental_vacuum');
       return { ...removed, done: false };
     }
-    if (this.rollupsRemoved) this.connection.run('DELETE FROM series WHERE id NOT IN (SELECT series_id FROM rollups)');
+    if (this.rollupsRemoved) {
+      db.transaction(() => {
+        this.connection.run(
+          `DELETE FROM series WHERE id NOT IN (SELECT series_id FROM rollups WHERE width_ms > ${ALL_TIME})`,
+        );
+        this.connection.run(
+          `DELETE FROM rollups WHERE width_ms = ${ALL_TIME} AND series_id NOT IN (SELECT id FROM series)`,
+        );
+      }).immediate();
+    }
     // The file shrinks only when the log is folded into it.
     if (this.changed) db.pragma('wal_checkpoint(TRUNCATE)');
     this.changed = this.rollupsRemoved = false;
@@ -49,6 +60,16 @@ export class Pruner {
     const beforeUs = tracesBeforeMs * 1000;
     const isDue = this.exists('SELECT 1 FROM segments WHERE started_us < ? LIMIT 1', beforeUs);
     return isDue ? () => this.removeOldestTraces(beforeUs, STEP_BYTES) : undefined;
+  }
+
+  private expireMarks({ tracesBeforeMs, rollupsBeforeMs }: Retention): Step | undefined {
+    return this.removingMarks(NOT_AUDIT, tracesBeforeMs * 1000) ?? this.removingMarks(AUDIT, rollupsBeforeMs * 1000);
+  }
+
+  private removingMarks(types: string, beforeUs: number): Step | undefined {
+    const oldest = `SELECT id FROM marks INDEXED BY marks_by_type WHERE type IN (${types}) AND at_us < ? ORDER BY at_us LIMIT ${STEP_ROWS}`;
+    if (!this.exists(oldest, beforeUs)) return undefined;
+    return () => void this.connection.run(`DELETE FROM marks WHERE id IN (${oldest})`, beforeUs);
   }
 
   private expireRollups({ rollupsBeforeMs }: Retention): Step | undefined {
@@ -92,15 +113,26 @@ export class Pruner {
     // Rollups are worth more than old traces, until they would crowd out the new ones.
     const rollupBytes = wasShrinking && hasTraces ? 0 : this.rollupBytes();
     if (rollupBytes > maxBytes / 2) {
-      return () => this.removeRollups(`SELECT rowid FROM rollups ORDER BY start_ms LIMIT ${STEP_ROWS}`);
+      return () =>
+        this.removeRollups(
+          `SELECT rowid FROM rollups WHERE width_ms > ${ALL_TIME} ORDER BY start_ms LIMIT ${STEP_ROWS}`,
+        );
     }
+    // Marks go along with the traces of their time. Audit entries go only when nothing else is left.
+    const [oldestUs] = this.connection.column<number | null>('SELECT min(started_us) FROM segments');
+    const marks =
+      this.removingMarks(NOT_AUDIT, oldestUs ?? Number.MAX_SAFE_INTEGER) ??
+      (hasTraces ? undefined : this.removingMarks(AUDIT, Number.MAX_SAFE_INTEGER));
+    if (marks) return marks;
     this.shrinking = hasTraces;
     const bytes = Math.min(STEP_BYTES, Math.max(excess, maxBytes / 50));
     return hasTraces ? () => this.removeOldestTraces(Number.MAX_SAFE_INTEGER, bytes) : undefined;
   }
 
   private rollupBytes(): number {
-    return this.connection.column<number>('SELECT sum(octet_length(totals) + 50) FROM rollups')[0] ?? 0;
+    return (
+      this.connection.column<number>('SELECT sum(octet_length(totals) + 50) FROM rollups WHERE width_ms > 0')[0] ?? 0
+    );
   }
 
   private removeOldestTraces(beforeUs: number, maxBytes: number): StoreSize {

@@ -1,6 +1,7 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../model/duration.ts';
 import { addTotals, type Rollup, type Series, seriesKey, type Totals } from '../../model/rollup.ts';
 import { decodeTotals, encodeTotals } from '../encoding.ts';
+import type { RollupChoice } from '../store.ts';
 import type { Connection } from './connection.ts';
 
 export function addRollups(connection: Connection, rollups: readonly Rollup[]): void {
@@ -23,10 +24,10 @@ export function readRollups(
   connection: Connection,
   sinceMs: number,
   untilMs: number,
-  names?: readonly string[],
+  choice: RollupChoice = {},
 ): Rollup[] {
   return [DAY_MS, HOUR_MS, MINUTE_MS].flatMap((widthMs) => {
-    return selectRollups(connection, widthMs, sinceMs - widthMs, untilMs - widthMs, -1, names).flatMap(
+    return selectRollups(connection, widthMs, sinceMs - widthMs, untilMs - widthMs, -1, choice).flatMap(
       ({ rollup }) => rollup ?? [],
     );
   });
@@ -39,14 +40,22 @@ export function selectRollups(
   afterMs: number,
   lastMs: number,
   limit: number,
-  names?: readonly string[],
+  choice?: RollupChoice,
 ): { id: number; rollup: Rollup | undefined }[] {
   const rows = connection.rows<{ id: number; start_ms: number; key: string; totals: string }>(
     `SELECT rollups.rowid AS id, start_ms, key, totals FROM rollups LEFT JOIN series ON series.id = series_id
-     WHERE width_ms = @widthMs AND start_ms > @afterMs AND start_ms <= @lastMs AND (@names IS NULL OR +series_id IN (
-       SELECT id FROM series WHERE iif(json_valid(key), key ->> 'name', NULL) IN (SELECT value FROM json_each(@names))))
+     WHERE width_ms = @widthMs AND start_ms > @afterMs AND start_ms <= @lastMs AND (@metrics IS NULL OR +series_id IN (
+       SELECT id FROM series WHERE json_valid(key) AND (key ->> 'kind' = 'metric') = @metrics
+         AND (@names IS NULL OR key ->> 'name' IN (SELECT value FROM json_each(@names)))))
      LIMIT @limit`,
-    { widthMs, afterMs, lastMs, limit, names: names ? JSON.stringify(names) : null },
+    {
+      widthMs,
+      afterMs,
+      lastMs,
+      limit,
+      metrics: choice ? Number(choice.metrics ?? false) : null,
+      names: choice?.names ? JSON.stringify(choice.names) : null,
+    },
   );
   const known = new Map<string, Series | undefined>();
   return rows.map(({ id, start_ms: startMs, key, totals: text }) => {

@@ -1,15 +1,18 @@
 import { statSync } from 'node:fs';
 import type { Collection, StoredDocument } from '../../model/documents.ts';
-import type { Rollup } from '../../model/rollup.ts';
+import { ALL_TIME, type Rollup } from '../../model/rollup.ts';
 import type { Segment } from '../../model/segment.ts';
 import {
   type Changes,
   COUNTERS,
   type Counters,
   emptyCounters,
+  type MarkHints,
+  type MarkPage,
   type Position,
   type Pruned,
   type Retention,
+  type RollupChoice,
   type Store,
   type StoreSize,
   type StoreSummary,
@@ -19,10 +22,11 @@ import {
 } from '../store.ts';
 import { Connection } from './connection.ts';
 import { changeDocuments, clearDocuments, readDocuments } from './documents.ts';
+import { insertMarks, searchMarks } from './marks.ts';
 import { MIGRATIONS } from './migrations.ts';
 import { explain, formatOf, type OpenOptions, openDatabase } from './open.ts';
 import { Pruner } from './pruner.ts';
-import { addRollups, readRollups } from './rollups.ts';
+import { addRollups, readRollups, selectRollups } from './rollups.ts';
 import * as search from './search.ts';
 import * as segments from './segments.ts';
 
@@ -44,11 +48,12 @@ export class SqliteStore implements Store {
     this.file = this.open();
   }
 
-  async write({ segments: added, rollups, documents, counters }: StoreWrite): Promise<void> {
+  async write({ segments: added, marks, rollups, documents, counters }: StoreWrite): Promise<void> {
     this.followPath();
     return this.change((connection) => {
       segments.insertSegments(connection, added);
-      addRollups(connection, rollups);
+      insertMarks(connection, marks);
+      addRollups(connection, [...rollups, ...rollups.map((rollup) => ({ ...rollup, startMs: 0, widthMs: ALL_TIME }))]);
       changeDocuments(connection, documents);
       for (const name of COUNTERS) {
         if (counters[name] === 0) continue;
@@ -71,7 +76,7 @@ export class SqliteStore implements Store {
   async clear(): Promise<void> {
     await this.change((connection) => {
       clearDocuments(connection);
-      for (const table of ['segments', 'name_sets', 'rollups', 'series', 'counters'])
+      for (const table of ['segments', 'name_sets', 'marks', 'rollups', 'series', 'counters'])
         connection.run(`DELETE FROM ${table}`);
     });
     await this.use(({ db }) => {
@@ -101,8 +106,18 @@ export class SqliteStore implements Store {
     return this.use((connection) => segments.readSegments(connection, traceId));
   }
 
-  rollups(sinceMs: number, untilMs: number, names?: readonly string[]): Promise<Rollup[]> {
-    return this.use((connection) => readRollups(connection, sinceMs, untilMs, names));
+  rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]> {
+    return this.use((connection) => readRollups(connection, sinceMs, untilMs, choice));
+  }
+
+  lifetimeTotals(): Promise<Rollup[]> {
+    return this.use((connection) =>
+      selectRollups(connection, ALL_TIME, -1, 0, -1).flatMap(({ rollup }) => rollup ?? []),
+    );
+  }
+
+  findMarks(hints: MarkHints, after?: Position): Promise<MarkPage> {
+    return this.use((connection) => searchMarks(connection, hints, after));
   }
 
   documents<Name extends Collection>(collection: Name, afterRevision = 0): Promise<StoredDocument<Name>[]> {

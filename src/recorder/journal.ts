@@ -1,0 +1,86 @@
+import { quote } from '../model/lens-error.ts';
+import { LOG_LEVELS, type LogLevel, SEVERITIES, type Severity } from '../model/mark.ts';
+import { dataOf } from '../model/reflect.ts';
+import { snapshotError } from '../payload/error-snapshot.ts';
+import { textOf } from './carrier.ts';
+import { onUncaught } from './exit.ts';
+import { putMark } from './marks.ts';
+import type { Recorder } from './recorder.ts';
+
+export interface Journal {
+  /** Records a log line, on the current span if there is one. */
+  log(level: LogLevel, message: string, fields?: unknown): void;
+  /** Records who did what. Sampling never leaves it out. `actor` is an id or a name, or an object with an `id`. */
+  audit(action: string, actor?: unknown, context?: unknown): void;
+  /** Adds an error that the app has handled to the error groups. `context.severity` may be `warning` or `fatal`. */
+  error(error: unknown, context?: unknown): void;
+}
+
+/** Without a recorder it only checks its arguments. */
+export function createJournal(recorder: Recorder | undefined): Journal {
+  return {
+    log(level, message, fields) {
+      if (!LOG_LEVELS.includes(level))
+        throw new TypeError(`lens.log: level is ${quote(level)}; expected one of ${LOG_LEVELS.join(', ')}`);
+      if (recorder?.isRecording())
+        putMark(recorder, recorder.current(), { type: 'log', level, message: textIn(recorder, message), fields });
+    },
+    audit(action, actor, context) {
+      if (typeof action !== 'string' || action === '')
+        throw new TypeError(`lens.audit: action is ${quote(action)}; expected a name such as "order.refunded"`);
+      if (!recorder?.isRecording()) return;
+      const id =
+        typeof actor === 'object' && actor !== null ? (textOf(dataOf(actor, 'id')) ?? actor) : (actor ?? undefined);
+      const who = id === undefined ? undefined : (textOf(id) ?? textIn(recorder, id));
+      putMark(recorder, recorder.current(), {
+        type: 'audit',
+        level: 'info',
+        message: action,
+        fields: context,
+        actor: who,
+      });
+    },
+    error(error, context) {
+      const given = typeof context === 'object' && context !== null ? dataOf(context, 'severity') : undefined;
+      if (!recorder?.isRecording()) return;
+      const isNew = recorder.failures.count(error, recorder.current()?.part.key ?? 0);
+      putError(recorder, error, SEVERITIES.find((one) => one === given) ?? 'error', !isNew, context);
+    },
+  };
+}
+
+/** Uncaught errors are only looked at: they go on to end the process, or to the app's handler. Returns how to stop. */
+export function watchUncaught(recorder: Recorder): () => void {
+  return onUncaught((error) => {
+    if (!recorder.paused) putError(recorder, error, 'fatal', !recorder.failures.count(error), undefined, true);
+  });
+}
+
+function putError(
+  recorder: Recorder,
+  error: unknown,
+  severity: Severity,
+  isRepeat: boolean,
+  fields: unknown,
+  isUncaught = false,
+): void {
+  try {
+    const snapshot = snapshotError(error, recorder.snapshotter);
+    const message = `${isUncaught ? 'Uncaught ' : ''}${snapshot.name}: ${snapshot.message}`;
+    // The span that threw it has it already.
+    const span = isRepeat && isUncaught ? undefined : recorder.current();
+    putMark(recorder, span, {
+      type: 'error',
+      level: severity === 'warning' ? 'warn' : severity,
+      message,
+      fields,
+      error: { snapshot, severity, isRepeat, isUncaught },
+    });
+  } catch (fault) {
+    recorder.fault = fault;
+  }
+}
+
+function textIn(recorder: Recorder, value: unknown): string {
+  return typeof value === 'string' ? value : recorder.snapshotter.toText(value);
+}

@@ -1,0 +1,56 @@
+import { now, toEpochMs } from '../model/clock.ts';
+import type { LooseMark } from '../model/mark.ts';
+import type { Mark } from '../model/span.ts';
+import { isTooLate, type LiveSpan } from './live-span.ts';
+import type { Recorder } from './recorder.ts';
+
+/** Its text and fields are not yet redacted. */
+export interface NewMark extends Pick<Mark, 'type' | 'level' | 'message'>, Pick<LooseMark, 'error'> {
+  fields?: unknown;
+  actor?: string | undefined;
+}
+
+const MAX_MESSAGE = 2000;
+const MAX_ON_SPAN = 100;
+
+/**
+ * Records a mark, on a span if there is one. A log line on a span shares its trace's fate; any other also goes by
+ * itself, so that neither sampling nor a trace's limits can lose it. It does not throw.
+ */
+export function putMark(
+  recorder: Recorder,
+  around: LiveSpan | undefined,
+  { type, level, message, fields, actor, error }: NewMark,
+): void {
+  try {
+    const { snapshotter, buffer } = recorder;
+    const { redactor } = snapshotter;
+    const at = now();
+    const mark: Omit<Mark, 'offsetMs'> = {
+      type,
+      level: redactor.text(level, 20),
+      message: redactor.text(message, MAX_MESSAGE, type === 'audit'),
+    };
+    if (fields !== undefined) mark.fields = snapshotter.toJson(fields);
+    if (actor !== undefined) mark.actor = redactor.text(actor, 200);
+    // A span that still runs takes marks however old its trace is.
+    const span = around && (around.open || !isTooLate(around, at)) ? around : undefined;
+    const fits = span !== undefined && ++span.marks <= MAX_ON_SPAN && buffer.takesNotes(span);
+    const offsetMs = span ? at - span.part.start : 0;
+    if (fits) recorder.note(span, { marks: [{ ...mark, offsetMs }] });
+    else if (span?.marks === MAX_ON_SPAN + 1)
+      recorder.note(span, {
+        marks: [{ type: 'log', level: 'info', message: `[cut: over ${MAX_ON_SPAN} marks]`, offsetMs }],
+      });
+    if (type === 'heartbeat' || (fits && type === 'log')) return;
+    const json = JSON.stringify({
+      ...mark,
+      atMs: toEpochMs(at),
+      ...span?.part.referenceTo(span.seq),
+      error,
+    } satisfies LooseMark);
+    buffer.addMark(span?.part.hide?.(json) ?? json, type !== 'log');
+  } catch (fault) {
+    recorder.fault = fault;
+  }
+}

@@ -1,0 +1,95 @@
+import { quote } from '../model/lens-error.ts';
+import type { MetricType } from '../model/rollup.ts';
+import { snapshotTags } from './describe.ts';
+import { LiveLabel } from './live-span.ts';
+import type { Recorder } from './recorder.ts';
+
+export type MetricLabels = Readonly<Record<string, string | number | boolean | null | undefined>>;
+
+export interface Metrics {
+  /** Adds to a counter: 1, unless you give an amount. */
+  count(name: string, amount?: number, labels?: MetricLabels): void;
+  count(name: string, labels: MetricLabels): void;
+  /** Sets a level, such as the length of a queue. */
+  gauge(name: string, value: number, labels?: MetricLabels): void;
+  /** Adds a value, 0 or more, to those that percentiles are taken of. */
+  distribution(name: string, value: number, labels?: MetricLabels): void;
+}
+
+const MAX_METRICS = 500;
+const MAX_LABEL_SETS = 100;
+const MAX_LABELS = 10;
+const MAX_TEXT = 100;
+
+/** Without a recorder they only check their arguments. */
+export function createMetrics(recorder: Recorder | undefined): Metrics {
+  /** By type and name, and then by labels. */
+  const known = new Map<string, Map<string, LiveLabel>>();
+
+  const labelOf = (
+    { snapshotter, warn }: Recorder,
+    type: MetricType,
+    name: string,
+    given: MetricLabels | undefined,
+  ): LiveLabel | undefined => {
+    const sets = known.get(`${type} ${name}`) ?? (known.size < MAX_METRICS ? new Map<string, LiveLabel>() : undefined);
+    if (!sets)
+      return void warn(
+        `A metric was left out: there are ${MAX_METRICS} already. Put what varies in a label, not in the name.`,
+      );
+    if (sets.size === 0) known.set(`${type} ${name}`, sets);
+    const key = given ? snapshotter.toText(given) : '{}';
+    const earlier = sets.get(key) ?? (sets.size > MAX_LABEL_SETS ? sets.get('') : undefined);
+    if (earlier) return earlier;
+    const isFull = sets.size === MAX_LABEL_SETS;
+    if (isFull)
+      warn(
+        `A metric has over ${MAX_LABEL_SETS} sets of labels, so further ones are counted together as overflow="true": ${quote(name)}`,
+      );
+    const pairs = Object.entries(isFull ? { overflow: 'true' } : snapshotTags(given ?? {}, snapshotter))
+      .filter(([, value]) => value !== null && value !== '[undefined]')
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .slice(0, MAX_LABELS)
+      .map(([label, value]) => [
+        label,
+        (typeof value === 'string' ? value : JSON.stringify(value)).slice(0, MAX_TEXT).toWellFormed(),
+      ]);
+    const label = new LiveLabel({
+      kind: 'metric',
+      name: snapshotter.redactor.name(name, MAX_TEXT),
+      attributes: { type, labels: Object.fromEntries(pairs) },
+    });
+    sets.set(isFull ? '' : key, label);
+    return label;
+  };
+
+  const record = (type: MetricType, name: unknown, value: unknown, labels: unknown): void => {
+    if (typeof name !== 'string' || name === '')
+      throw new TypeError(`lens.metrics.${type}: name is ${quote(name)}; expected a string`);
+    if (labels !== undefined && (typeof labels !== 'object' || labels === null || Array.isArray(labels)))
+      throw new TypeError(`lens.metrics.${type}: labels is ${quote(labels)}; expected an object`);
+    if (!recorder?.isRecording()) return;
+    try {
+      // A value comes from the app's data, so a bad one must not throw.
+      const isValid =
+        typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER && (type === 'gauge' || value >= 0);
+      const label = isValid ? labelOf(recorder, type, name, labels as MetricLabels) : undefined;
+      if (label) recorder.buffer.addReading(label, value as number);
+      if (!isValid)
+        recorder.warn(
+          `A value of a metric was left out: ${quote(name)} got ${quote(value)}; expected a finite number${type === 'gauge' ? '' : ', 0 or more'}`,
+        );
+    } catch (fault) {
+      recorder.fault = fault;
+    }
+  };
+
+  return {
+    count: (name: string, amount: unknown = 1, labels?: unknown) =>
+      typeof amount === 'object' && amount !== null
+        ? record('count', name, 1, amount)
+        : record('count', name, amount, labels),
+    gauge: (name, value, labels) => record('gauge', name, value, labels),
+    distribution: (name, value, labels) => record('distribution', name, value, labels),
+  };
+}

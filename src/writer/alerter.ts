@@ -1,0 +1,162 @@
+import { randomUUID } from 'node:crypto';
+import { judgeSchedule } from '../detectors/missed-schedule.ts';
+import { judgeTrends, type TrendLimits } from '../detectors/trends.ts';
+import type { Alert, AlertSettings } from '../model/alert.ts';
+import type { Anomaly } from '../model/anomaly.ts';
+import type { DocumentChange } from '../model/documents.ts';
+import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
+import { withoutIds } from '../model/pattern.ts';
+import type { Source } from '../model/segment.ts';
+import { titleOf } from '../model/span.ts';
+import { emptyWrite, type UseStore } from '../store/store.ts';
+
+/** Something that an alert could tell of. */
+export interface Incident extends Pick<Alert, 'type' | 'subject' | 'message' | 'count'> {
+  /** What the cooldown goes by, if not the subject. */
+  key?: string;
+  /** It is told once for each value of this, however long it lasts. */
+  once?: string;
+  /** It is a state, which each check finds again, so the counts of those that were held back do not add up. */
+  isState?: boolean;
+  traceId?: string | undefined;
+  errorId?: string;
+  /** Where that is not the process that tells of it. */
+  source?: Partial<Source>;
+}
+
+/** More subjects than this at one time would only be a flood. */
+const MAX_AT_ONCE = 100;
+
+export function incidentOf(anomaly: Anomaly, traceId: string | undefined): Incident {
+  const { type, name, event, message } = anomaly;
+  const subject = titleOf({ name, event: event === name ? undefined : event });
+  // `job.1` and `job.2` are one subject, and `app.js:12` and `app.js:30` are two.
+  const key = [/\.\w+:\d+$/.test(name) ? name : withoutIds(name), withoutIds(event ?? '')].join(' ');
+  return { type, subject, key, message, count: 1, traceId };
+}
+
+/** Holds incidents to the cooldown, which is kept in the store, so that it holds across processes and restarts. */
+export class Alerter {
+  private readonly settings: AlertSettings;
+  private readonly source: Source;
+  private readonly use: UseStore;
+
+  constructor(settings: AlertSettings, source: Source, use: UseStore) {
+    this.settings = settings;
+    this.source = source;
+    this.use = use;
+  }
+
+  wants(type: Alert['type']): boolean {
+    return this.settings.on.some((one) => one === type);
+  }
+
+  /** The alerts that are this process's to send. */
+  async claim(incidents: readonly Incident[], nowMs: number): Promise<Alert[]> {
+    const cooldownMs = this.settings.cooldownMinutes * MINUTE_MS;
+    const subjects = new Map<string, Incident>();
+    for (const incident of incidents.filter(({ type }) => this.wants(type))) {
+      const { service, environment } = { ...this.source, ...incident.source };
+      const key = JSON.stringify([service, environment, incident.type, incident.key ?? incident.subject]);
+      const first = subjects.get(key);
+      if (first || subjects.size < MAX_AT_ONCE)
+        subjects.set(key, first ? { ...first, count: first.count + incident.count } : incident);
+    }
+    const claimed = new Map<string, Alert | undefined>();
+    const documents = [...subjects].map(
+      ([key, incident]): DocumentChange<'alerts'> => ({
+        collection: 'alerts',
+        key: JSON.parse(key),
+        expiresMs: nowMs + cooldownMs + DAY_MS,
+        change(stored) {
+          const { once, isState } = incident;
+          const count = incident.count + (stored?.held ?? 0);
+          const isDue =
+            !stored || (nowMs - stored.sentMs >= cooldownMs && (once === undefined || once !== stored.once));
+          claimed.set(key, isDue ? toAlert({ ...incident, count }) : undefined);
+          return isDue || !stored ? { sentMs: nowMs, held: 0, once } : { ...stored, held: isState ? 0 : count };
+        },
+      }),
+    );
+    const toAlert = (incident: Incident): Alert => this.alertOf(incident, nowMs);
+    if (documents.length > 0) await this.use((store) => store.write({ ...emptyWrite(), documents }));
+    return [...claimed.values()].flatMap((alert) => alert ?? []);
+  }
+
+  alertOf({ type, subject, message, count, traceId, errorId, source }: Incident, nowMs: number): Alert {
+    const { service, environment, release } = { ...this.source, ...source };
+    // A correlation id is the app's text, and this goes into a command.
+    const id = /^\w[\w.:-]{0,200}$/.test(traceId ?? '') ? traceId : undefined;
+    const [command, page] = id
+      ? [`trace ${id}`, `traces/${id}`]
+      : errorId
+        ? [`errors ${errorId}`, `errors/${errorId}`]
+        : ['health', 'health'];
+    const { dashboardUrl } = this.settings;
+    return {
+      ...{
+        id: `msg_${randomUUID()}`,
+        type,
+        subject,
+        message,
+        count,
+        at: new Date(nowMs).toISOString(),
+        service,
+        environment,
+        release,
+      },
+      traceId: traceId ?? null,
+      command: `npx event-lens ${command}`,
+      url: dashboardUrl === undefined ? null : new URL(page, dashboardUrl.replace(/\/?$/, '/')).href,
+    };
+  }
+
+  /** Regressions and error spikes: of one service and environment, or of each by itself. */
+  async findTrends(limits: TrendLimits, nowMs: number, isOwnOnly: boolean): Promise<Incident[]> {
+    if (!this.wants('regression') && !this.wants('error-spike')) return [];
+    const all = await this.use((store) => store.rollups(nowMs - 8 * DAY_MS, Number.MAX_SAFE_INTEGER));
+    const keyOf = ({ service, environment }: Source): string => JSON.stringify({ service, environment });
+    const incidents: Incident[] = [];
+    for (const key of isOwnOnly ? [keyOf(this.source)] : new Set(all.map(({ series }) => keyOf(series.source)))) {
+      const own = all.filter(({ series }) => series.kind === 'listener' && keyOf(series.source) === key);
+      const read = async (periodMs: number, agoMs: number): Promise<typeof own> =>
+        own.filter(
+          ({ startMs, widthMs }) =>
+            startMs + widthMs > nowMs - agoMs - periodMs && (agoMs === 0 || startMs + widthMs <= nowMs - agoMs),
+        );
+      const { regressions, errorSpikes } = await judgeTrends(read, limits);
+      for (const trend of [...regressions, ...errorSpikes]) {
+        const count = Number(trend.errors ?? trend.count ?? 1);
+        incidents.push({
+          ...incidentOf(trend, trend.correlationId as string | undefined),
+          count,
+          isState: true,
+          source: JSON.parse(key),
+        });
+      }
+    }
+    return incidents;
+  }
+
+  /** Those of every service: an app that is down cannot tell of its own. */
+  async findMissedSchedules(nowMs: number): Promise<Incident[]> {
+    const schedules = this.wants('missed-schedule') ? await this.use((store) => store.documents('schedules')) : [];
+    return schedules.flatMap(({ key: [service, name], value }): Incident[] => {
+      const { state, problem, run } = (value && judgeSchedule(name, value, nowMs)) ?? {};
+      if (!problem || !run) return [];
+      const source = { service, environment: '', release: '' };
+      return [
+        {
+          type: 'missed-schedule',
+          subject: name,
+          message: problem,
+          count: 1,
+          isState: true,
+          once: `${run.spanId} ${state}`,
+          traceId: run.traceId,
+          source,
+        },
+      ];
+    });
+  }
+}

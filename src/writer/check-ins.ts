@@ -1,0 +1,63 @@
+import type { DocumentChange } from '../model/documents.ts';
+import { DAY_MS } from '../model/duration.ts';
+import { spanIdOf } from '../model/ids.ts';
+import type { CheckIn, Schedule, ScheduleRules } from '../model/schedule.ts';
+import type { SpanRecord } from '../model/span.ts';
+import type { HeldPart } from './held-part.ts';
+import type { WriterSettings } from './settings.ts';
+
+const MAX_RUNS = 20;
+const MAX_SCHEDULES = 500;
+/** A job that runs once a year is still waited for. */
+const KEPT_MS = 400 * DAY_MS;
+const STATUSES = { unfinished: 'running', ok: 'ok', error: 'failed', skipped: 'ok', cancelled: 'cancelled' } as const;
+
+/** Turns the spans of scheduled runs into check-ins, whether or not sampling keeps their traces. */
+export class CheckIns {
+  private readonly service: string;
+  private readonly names = new Set<string>();
+  private readonly unsaved = new Map<string, Schedule>();
+  /** A run has ended since this was last cleared. */
+  hasNews = false;
+
+  constructor({ source }: WriterSettings) {
+    this.service = source.service;
+  }
+
+  add({ traceId, partId, startedAt }: HeldPart, { label, seq, status, durationMs, details }: SpanRecord): void {
+    if (this.names.size < MAX_SCHEDULES) this.names.add(label.name);
+    if (!this.names.has(label.name)) return;
+    const heartbeatMs = Date.parse(`${details?.attributes?.heartbeatAt}`) || undefined;
+    const run: CheckIn = {
+      startedMs: startedAt,
+      durationMs,
+      heartbeatMs,
+      status: STATUSES[status],
+      traceId,
+      spanId: spanIdOf(partId, seq),
+    };
+    this.unsaved.set(label.name, {
+      ...(label.attributes as ScheduleRules),
+      runs: merged([run], this.unsaved.get(label.name)?.runs),
+    });
+    this.hasNews ||= durationMs !== null;
+  }
+
+  takeChanges(): DocumentChange<'schedules'>[] {
+    const all = [...this.unsaved];
+    this.unsaved.clear();
+    return all.map(([name, schedule]) => ({
+      collection: 'schedules',
+      key: [this.service, name],
+      expiresMs: (schedule.runs[0]?.startedMs ?? 0) + KEPT_MS,
+      change: (stored) => ({ ...schedule, runs: merged(schedule.runs, stored?.runs) }),
+    }));
+  }
+}
+
+function merged(newer: CheckIn[], older: CheckIn[] = []): CheckIn[] {
+  const runs = new Map(older.map((run) => [run.spanId, run]));
+  for (const run of newer)
+    runs.set(run.spanId, { ...run, heartbeatMs: run.heartbeatMs ?? runs.get(run.spanId)?.heartbeatMs });
+  return [...runs.values()].sort((a, b) => b.startedMs - a.startedMs).slice(0, MAX_RUNS);
+}

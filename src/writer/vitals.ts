@@ -1,0 +1,89 @@
+import { statfsSync } from 'node:fs';
+import { availableParallelism, hostname, loadavg } from 'node:os';
+import type { Batch } from '../model/batch.ts';
+import type { DocumentChange } from '../model/documents.ts';
+import { DAY_MS } from '../model/duration.ts';
+import type { ServerSample } from '../model/server.ts';
+import type { Counters } from '../store/store.ts';
+import type { WriterSettings } from './settings.ts';
+
+const SAMPLE_MS = 10_000;
+const MAX_SAMPLES = 90;
+
+export function processName(): string {
+  return `${hostname()}:${process.pid}`;
+}
+
+/** Samples this process while it is recording. An idle one writes nothing. */
+export class Vitals {
+  private readonly settings: WriterSettings;
+  private readonly startedMs = Math.round(Date.now() - process.uptime() * 1000);
+  private last = { atMs: this.startedMs, cpuUs: 0 };
+  private sampledMs = 0;
+  /** The most of each since the last sample; undefined while no batch has come. */
+  private peaks: Pick<ServerSample, 'eventLoopDelayMs' | 'bufferBytes' | 'heapBytes'> | undefined;
+  private dropped = 0;
+
+  constructor(settings: WriterSettings) {
+    this.settings = settings;
+  }
+
+  see({ lateMs, heapBytes, parts, marks, readings }: Batch, bufferBytes: number): void {
+    if (parts.length + marks.length + readings.length === 0 && this.sampledMs === 0 && !this.peaks) return;
+    const { eventLoopDelayMs = 0, bufferBytes: most = 0 } = this.peaks ?? {};
+    this.peaks = {
+      heapBytes,
+      eventLoopDelayMs: Math.max(eventLoopDelayMs, lateMs),
+      bufferBytes: Math.max(most, bufferBytes),
+    };
+  }
+
+  /** `counters` are those of the write in hand. */
+  takeChanges(
+    { bufferFull, traceLimit, writeFailed, marks }: Counters,
+    isFlush: boolean,
+    hasEnded: boolean,
+  ): DocumentChange<'servers'>[] {
+    const atMs = Date.now();
+    const { peaks, last } = this;
+    this.dropped += bufferFull + traceLimit + writeFailed + marks;
+    if (!peaks || (atMs - this.sampledMs < (isFlush ? SAMPLE_MS / 10 : SAMPLE_MS) && !hasEnded)) return [];
+    const { user, system } = process.cpuUsage();
+    const sample: ServerSample = {
+      ...peaks,
+      atMs,
+      cpuShare: Number(((user + system - last.cpuUs) / 1000 / Math.max(10, atMs - last.atMs)).toFixed(3)),
+      eventLoopDelayMs: Number(peaks.eventLoopDelayMs.toFixed(1)),
+      rssBytes: process.memoryUsage.rss(),
+      load: loadavg()[0] ?? 0,
+      diskUsedShare: diskUsedShare(this.settings.root),
+      dropped: this.dropped,
+    };
+    [this.peaks, this.sampledMs, this.last] = [undefined, atMs, { atMs, cpuUs: user + system }];
+    const { service, program = '', release } = this.settings.source;
+    return [
+      {
+        collection: 'servers',
+        key: [hostname(), process.pid, this.startedMs],
+        expiresMs: atMs + DAY_MS,
+        change: (stored) => ({
+          service,
+          program,
+          release,
+          cores: availableParallelism(),
+          hasEnded,
+          samples: [...(stored?.samples ?? []), sample].slice(-MAX_SAMPLES),
+        }),
+      },
+    ];
+  }
+}
+
+function diskUsedShare(folder: string): number | null {
+  try {
+    const { blocks, bfree, bavail } = statfsSync(folder);
+    return Number(((blocks - bfree) / (blocks - bfree + bavail)).toFixed(4)) || null;
+  } catch {
+    return null;
+  }
+}
