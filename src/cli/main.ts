@@ -5,18 +5,25 @@ import { CommandFailed } from './command.ts';
 import { assertPerformance } from './commands/assert-performance.ts';
 import { audit } from './commands/audit.ts';
 import { catalog } from './commands/catalog.ts';
+import { checkAlerts } from './commands/check-alerts.ts';
 import { clear } from './commands/clear.ts';
 import { compare } from './commands/compare.ts';
 import { contract } from './commands/contract.ts';
 import { diff } from './commands/diff.ts';
+import { errors } from './commands/errors.ts';
+import { exportTrace } from './commands/export.ts';
 import { flow } from './commands/flow.ts';
 import { health } from './commands/health.ts';
 import { init } from './commands/init.ts';
+import { logs } from './commands/logs.ts';
+import { metrics } from './commands/metrics.ts';
 import { prune } from './commands/prune.ts';
 import { replay } from './commands/replay.ts';
 import { run } from './commands/run.ts';
+import { schedules } from './commands/schedules.ts';
 import { schema } from './commands/schema.ts';
 import { serve } from './commands/serve.ts';
+import { servers } from './commands/servers.ts';
 import { stats } from './commands/stats.ts';
 import { status } from './commands/status.ts';
 import { tail } from './commands/tail.ts';
@@ -42,6 +49,13 @@ const COMMANDS = [
   compare,
   flow,
   schema,
+  errors,
+  logs,
+  metrics,
+  schedules,
+  servers,
+  checkAlerts,
+  exportTrace,
   replay,
   status,
   init,

@@ -1,4 +1,6 @@
 import type { Config } from '../config/load.ts';
+import { isOtlpOn, otlpSettings } from '../config/otlp.ts';
+import type { OtlpSettings } from '../model/otlp.ts';
 
 // A request and its answer as plain data, which can cross to another thread.
 
@@ -30,6 +32,7 @@ export interface SiteSettings
   extends Pick<Config, 'store' | 'root' | 'sla' | 'slowMs' | 'regressionRatio' | 'mute' | 'staleDays'> {
   /** Undefined leaves it to each app that records into the store. */
   allowReplay: boolean | undefined;
+  otlp: OtlpSettings | undefined;
 }
 
 export const MAX_BODY_BYTES = 256 * 1024;
@@ -37,7 +40,8 @@ export const TOO_LONG = 'The body is over 256 KB, the limit for a request.';
 
 export function siteSettings(config: Config, allowReplay: boolean | undefined): SiteSettings {
   const { store, root, sla, slowMs, regressionRatio, mute, staleDays } = config;
-  return { store, root, sla, slowMs, regressionRatio, mute, staleDays, allowReplay };
+  const otlp = isOtlpOn(config.otlp, process.env) ? otlpSettings(config.otlp, process.env) : undefined;
+  return { store, root, sla, slowMs, regressionRatio, mute, staleDays, allowReplay, otlp };
 }
 
 /** Undefined if `url` is not under `prefix`. */

@@ -7,10 +7,15 @@ import { type Asked, type Site, type SiteSettings, wantsJson } from './exchange.
 import { catalogPage } from './pages/catalog.tsx';
 import { comparePage } from './pages/compare.tsx';
 import { entityPage } from './pages/entity.tsx';
+import { errorsPage } from './pages/errors.tsx';
+import { exportPage } from './pages/export.tsx';
 import { feedRoutes } from './pages/feed.tsx';
 import { flowPage } from './pages/flow.tsx';
 import { healthPage } from './pages/health.tsx';
+import { logsPage } from './pages/logs.tsx';
+import { metricsPage } from './pages/metrics.tsx';
 import { replayPage } from './pages/replay.tsx';
+import { serversPage } from './pages/servers.tsx';
 import { statisticsPage } from './pages/statistics.tsx';
 import { streamPage } from './pages/stream.tsx';
 import { tracePage } from './pages/trace.tsx';
@@ -29,6 +34,11 @@ const PAGES = [
   flowPage,
   comparePage,
   catalogPage,
+  errorsPage,
+  logsPage,
+  metricsPage,
+  serversPage,
+  exportPage,
 ];
 const TITLES: Record<number, string> = { 400: 'That request cannot be answered', 403: 'Not allowed', 404: 'Not found' };
 

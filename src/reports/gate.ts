@@ -192,7 +192,7 @@ async function findFailures(
 }
 
 function errorsIn(rollups: readonly Rollup[]): Failure[] {
-  const failed = (['listener', 'step', 'request', 'job', 'dispatch'] as const).flatMap((kind) => {
+  const failed = (['listener', 'step', 'request', 'job', 'schedule', 'dispatch'] as const).flatMap((kind) => {
     return [...totalsByName(rollups, kind).values()].flatMap((run) =>
       run.totals.errors > 0 ? [{ kind, ...run }] : [],
     );

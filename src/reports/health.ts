@@ -7,6 +7,7 @@ import type { Store } from '../store/store.ts';
 import { applyBudgets, budgetsInForce, limitsOf } from './budgets.ts';
 import { type Flow, type FlowNode, flowOf, successorsOf } from './flow.ts';
 import { queriesPerRun } from './queries.ts';
+import { type ScheduleHealth, schedules } from './schedules.ts';
 import { countOver, percentileOf, readRollups, type Scope, withHungRuns } from './totals.ts';
 import { findTrends, type TrendRules } from './trends.ts';
 
@@ -53,6 +54,7 @@ export interface Health extends Trends {
   listeners: ListenerHealth[];
   sla: Compliance[];
   blastRadius: BlastRadius[];
+  schedules: ScheduleHealth[];
 }
 
 const FREE_QUERIES = 5;
@@ -80,6 +82,7 @@ export async function health(store: Store, scope: Scope, rules: HealthRules): Pr
     sla: sla.filter(({ count }) => count > 0).sort((a, b) => a.compliance - b.compliance),
     ...(await findTrends(store, scope, rules)),
     blastRadius: blastRadiusOf(flowOf(rollups, limitOf), slowRuns),
+    schedules: await schedules(store, scope),
   };
 }
 

@@ -55,7 +55,13 @@ function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
       dim(`transaction ${transaction}, with ${plural(Number(transactionQueries), 'query', 'queries')}`),
     Number(poolWaitMs) >= 1 &&
       dim(`waited ${formatDuration(Number(poolWaitMs))} for a connection; ${poolInUse} of ${poolSize} in use`),
-    ...(span.marks ?? []).map(({ level, message }): Note => ({ text: `${level}: ${message}`, color: 'yellow' })),
+    ...(span.marks ?? []).map(
+      ({ type, level, message, actor, fields }): Note => ({
+        text: `${type === 'log' || type === 'error' ? level : type}: ${message}${actor ? ` by ${actor}` : ''}${options.payloads && fields !== undefined ? ` ${oneLine(fields)}` : ''}`,
+        color: ['trace', 'debug', 'info'].includes(level) ? 'dim' : 'yellow',
+      }),
+    ),
+    span.status === 'cancelled' && { text: `cancelled: ${span.attributes?.cancelled ?? 'aborted'}`, color: 'yellow' },
     options.payloads === true && url !== undefined && { text: String(url) },
     options.payloads === true && bindings !== undefined && { text: oneLine(bindings) },
     listeners !== undefined && dim(`listeners ${listeners}`),

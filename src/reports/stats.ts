@@ -24,6 +24,7 @@ export interface Stats {
   listeners: (RunStats & { queriesPerRun: number | null })[];
   steps: RunStats[];
   requests: RunStats[];
+  /** Those of a queue, and scheduled runs. */
   jobs: RunStats[];
   /** Those that a trace caused. */
   effects: (RunStats & { kind: string })[];
@@ -62,7 +63,7 @@ export async function stats(store: Store, scope: Scope): Promise<Stats> {
     })),
     steps: byTime('step'),
     requests: byTime('request'),
-    jobs: byTime('job'),
+    jobs: [...byTime('job'), ...byTime('schedule')],
     effects: [...new Set(rollups.map(({ series }) => series.kind).filter(isEffect))]
       .flatMap((kind) => byTime(kind).map((row) => ({ kind, ...row })))
       .sort((a, b) => b.meanMs * b.count - a.meanMs * a.count),

@@ -7,17 +7,21 @@ export interface Status {
   /** Spans that should have been stored and were not. */
   dropped: number;
   droppedBy: { bufferFull: number; traceLimit: number; writeFailed: number };
+  /** Log lines, audit entries and values of metrics that were not. */
+  droppedMarks: number;
   /** Spans left out on purpose, by `sampleRate`. */
   sampledOut: number;
   bytes: number;
   oldest: string | null;
   newest: string | null;
   watchers: WatcherStatus[];
+  /** Alert channels and outputs. `error` says why the latest attempt failed, if it did. */
+  outputs: { name: string; service: string; sent: number; lost: number; error: string | null; attemptedAt: string }[];
 }
 
 export async function status(store: Store): Promise<Status> {
   const { traces, spans, bytes, oldestMs, newestMs } = await store.summary();
-  const { sampledOut, ...droppedBy } = await store.counters();
+  const { sampledOut, marks, ...droppedBy } = await store.counters();
   const timeOf = (ms: number | undefined): string | null => new Date(ms ?? Number.NaN).toJSON();
   const dropped = droppedBy.bufferFull + droppedBy.traceLimit + droppedBy.writeFailed;
   // A trace that was counted as sampled out before a `clear`, and kept after it, takes back more than is there.
@@ -26,10 +30,16 @@ export async function status(store: Store): Promise<Status> {
     spans,
     dropped,
     droppedBy,
+    droppedMarks: marks,
     sampledOut: Math.max(0, sampledOut),
     bytes,
     oldest: timeOf(oldestMs),
     newest: timeOf(newestMs),
     watchers: await readWatchers(store),
+    outputs: (await store.documents('outputs')).flatMap(({ key: [service, name], value }) => {
+      if (!value) return [];
+      const { sent, lost, error = null, attemptedMs } = value;
+      return { name, service, sent, lost, error, attemptedAt: new Date(attemptedMs).toISOString() };
+    }),
   };
 }

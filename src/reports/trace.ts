@@ -10,7 +10,7 @@ export interface TraceSummary {
   name: string;
   startedAt: string;
   durationMs: number | null;
-  status: 'ok' | 'error' | 'unfinished';
+  status: 'ok' | 'error' | 'unfinished' | 'cancelled';
   spanCount: number;
   anomalies: string[];
   service?: string;
@@ -37,7 +37,7 @@ export function summarise(trace: Trace): TraceSummary {
     name: root.name,
     startedAt: root.startedAt,
     durationMs: has('unfinished') ? null : round(spans.reduce((end, span) => Math.max(end, endOf(span)), 0)),
-    status: has('error') ? 'error' : has('unfinished') ? 'unfinished' : 'ok',
+    status: (['error', 'unfinished', 'cancelled'] as const).find(has) ?? 'ok',
     spanCount: spans.length,
     anomalies: [...new Set(spans.flatMap((span) => span.anomalies.map(({ type }) => type)))],
     ...(root.service !== undefined && { service: root.service }),

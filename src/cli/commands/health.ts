@@ -4,24 +4,27 @@ import { formatCount, formatShare } from '../../model/figures.ts';
 import { type Health, health as healthReport } from '../../reports/health.ts';
 import { sayIfEmpty, show, withStore } from '../command.ts';
 import { addReleases, addScope, releasesOf, rowLimitFlag, scopeOf } from '../flags.ts';
+import { renderSchedules } from '../render/schedules.ts';
 import { countColumn, listenerColumns, renderTable } from '../render/table.ts';
 import { paragraph, sections, titled } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
 
 export function health(program: Command): void {
-  addReleases(addScope(program.command('health').description('scores, SLA compliance, regressions and blast radius')))
+  addReleases(
+    addScope(program.command('health').description('scores, SLA compliance, regressions, schedules and blast radius')),
+  )
     .addOption(rowLimitFlag())
     .action((flags: { limit: number }, command: Command) =>
       withStore(command, async (store, config) => {
         const report = await healthReport(store, scopeOf(command), { ...config, ...releasesOf(command) });
         show(command, report, (_, screen) => render(report, flags.limit, screen));
-        sayIfEmpty(command, report.listeners.length === 0, 'No listener ran');
+        sayIfEmpty(command, report.listeners.length + report.schedules.length === 0, 'No listener ran');
       }),
     );
 }
 
 function render(
-  { listeners, sla, regressions, errorSpikes, blastRadius }: Health,
+  { listeners, sla, regressions, errorSpikes, blastRadius, schedules }: Health,
   limit: number,
   screen: Screen,
 ): string[] {
@@ -79,6 +82,7 @@ function render(
   );
   return sections(
     trends,
+    titled('Schedules', renderSchedules(schedules, screen), screen),
     titled('Scores', scores, screen),
     titled('Budgets', compliance, screen),
     titled('Blast radius', radius, screen),

@@ -39,6 +39,15 @@ function render(report: Status, config: Config, { colors }: Screen): string[] {
     ['Sampled out', plural(report.sampledOut, 'span')],
     ['Dropped', dropped > 0 ? colors.yellow(plural(dropped, 'span')) : '0 spans'],
     ...reasons.map(([reason, count]) => ['', `${formatCount(count)}: ${REASONS[reason]}`]),
+    ...(report.droppedMarks > 0
+      ? [['', colors.yellow(`${formatCount(report.droppedMarks)} log lines, audit entries or values of metrics`)]]
+      : []),
+    ...report.outputs.map(({ name, service, sent, lost, error, attemptedAt }) => {
+      const counts = `${service && `${service}: `}${name}: ${formatCount(sent)} sent, ${formatCount(lost)} lost`;
+      return error === null
+        ? ['Sends to', printable(counts)]
+        : ['Failing', colors.red(printable(`${counts}. At ${formatTime(attemptedAt)}: ${error}`))];
+    }),
     ...[...new Set(report.watchers.map(({ service }) => service))].flatMap((service, _, all) => {
       return watcherRows(
         report.watchers.filter((one) => one.service === service),

@@ -16,6 +16,7 @@ import {
 } from '../parts/bits.tsx';
 import { Meter } from '../parts/charts.tsx';
 import { json, show } from '../parts/layout.tsx';
+import { Schedules } from '../parts/schedules.tsx';
 import { type Column, countColumn, ERROR_COLUMN, Table, timeColumn } from '../parts/table.tsx';
 import type { Routes } from '../visit.ts';
 import { withReleases } from './compare.tsx';
@@ -34,7 +35,9 @@ export function healthPage(routes: Routes): void {
       return (
         <>
           <PeriodHeading visit={visit} scope={scope} title="Health" />
-          {report.listeners.length === 0 ? <NothingInPeriod visit={visit} scope={scope} /> : <Fitness {...report} />}
+          {report.schedules.length > 0 && <Schedules schedules={report.schedules} />}
+          {report.listeners.length > 0 && <Fitness {...report} />}
+          {report.listeners.length + report.schedules.length === 0 && <NothingInPeriod visit={visit} scope={scope} />}
           {findings.listeners + findings.events + findings.stale.length > 0 && (
             <Findings {...findings} staleDays={settings.staleDays} />
           )}

@@ -101,10 +101,10 @@ export function Pager({ visit, search }: { visit: Visit; search: Progress }) {
   const { path, parameters } = visit;
   const url = nextUrl(visit, search);
   return (
-    <nav class="pager" aria-label="More traces">
+    <nav class="pager" aria-label="More">
       {search.searchedTo && (
         <span>
-          Searched back to <Time at={search.searchedTo} />. Older traces have not been looked at.
+          Searched back to <Time at={search.searchedTo} />. What is older has not been looked at.
         </span>
       )}
       {parameters.position() && (

@@ -38,6 +38,21 @@ async function page(visit: Visit, id: string): Promise<Response> {
         Replay…
       </a>
     );
+    // A correlation id stands for all of its traces, but not every one can be a step of a path.
+    const exportUrl = `traces/${encodeURIComponent(/^\.\.?$/.test(id) ? trace.traceId : id.toWellFormed())}/export`;
+    const actions = (
+      <>
+        {replay}
+        <a class="button" href={exportUrl} title="Save as OTLP JSON">
+          Export
+        </a>
+        {settings.otlp && (
+          <form method="post" action={exportUrl}>
+            <button type="submit">Send to OTLP</button>
+          </form>
+        )}
+      </>
+    );
     const detail = await detailOf(visit, trace, span);
     return (
       <TraceView
@@ -46,7 +61,7 @@ async function page(visit: Visit, id: string): Promise<Response> {
         selected={span}
         isCompact={view === 'compact'}
         hasLinks
-        actions={replay}
+        actions={actions}
         detail={detail}
       />
     );

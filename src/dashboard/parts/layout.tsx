@@ -7,6 +7,10 @@ const SECTIONS = [
   ['', 'Stream'],
   ['statistics', 'Statistics'],
   ['health', 'Health'],
+  ['errors', 'Errors'],
+  ['logs', 'Logs'],
+  ['metrics', 'Metrics'],
+  ['servers', 'Servers'],
   ['flow', 'Flow'],
   ['compare', 'Compare'],
   ['catalog', 'Catalog'],
@@ -82,7 +86,7 @@ export function Document({ title, base, children }: PropsWithChildren<{ title: s
 
 export function Page({ visit, title, children }: PropsWithChildren<{ visit: Visit; title: string }>) {
   const { path, base, parameters, dropped } = visit;
-  const section = path.replace(/^(?:traces|entities)\/.*|\/$/, '');
+  const section = path.replace(/^(?:traces|entities)\/.*|\/.*/, '');
   return (
     <Document title={title} base={base}>
       <a class="skip" href={`./${path}${parameters.with()}#main`} data-skip>

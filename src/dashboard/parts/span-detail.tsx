@@ -98,9 +98,11 @@ export function SpanDetail({ span, below, root, hasLinks, canReplay }: DetailPro
       )}
       {marks && (
         <Part title="Marks">
-          {marks.map(({ level, message, offsetMs, fields }) => (
+          {marks.map(({ type, level, message, actor, offsetMs, fields }) => (
             <div class="mark">
-              <span class="quiet">+{formatDuration(offsetMs)}</span> <Badge tone="plain">{level}</Badge> {message}
+              <span class="quiet">+{formatDuration(offsetMs)}</span>{' '}
+              <Badge tone="plain">{type === 'log' || type === 'error' ? level : type}</Badge> {message}
+              {actor !== undefined && ` by ${actor}`}
               {fields !== undefined && <code class="quiet"> {oneLine(fields)}</code>}
             </div>
           ))}

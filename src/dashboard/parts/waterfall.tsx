@@ -159,7 +159,7 @@ function Facts({ span, parent }: { span: Span; parent: Span | undefined }) {
   ].filter(Boolean);
   return (
     <>
-      {span.status === 'unfinished' && <Badge tone="warn">unfinished</Badge>}
+      {(span.status === 'unfinished' || span.status === 'cancelled') && <Badge tone="warn">{span.status}</Badge>}
       {[...new Set(span.anomalies.map(({ type }) => type))].map((type) => (
         <Badge tone="warn">{type}</Badge>
       ))}
