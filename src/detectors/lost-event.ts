@@ -3,6 +3,10 @@ import type { Unheard } from '../model/clue.ts';
 import { formatDuration } from '../model/duration.ts';
 import { placed } from '../model/place.ts';
 
+/** Words that events are named with, and that are one letter apart. */
+const LOOK_ALIKES =
+  /^(?:signin|signon|cloned|closed|scored|stored|shipped|skipped|pasted|posted|parsed|passed|paused|insert|invert)$/;
+
 /** `lost-event`: a dispatch had no listener, and there is a likely cause. Without one it is only an orphan. */
 export function lostEvent(event: string, { callSite, attached, others, elsewhere }: Unheard): Anomaly | undefined {
   const lost = (cause: string, reason: string, evidence: object): Anomaly => {
@@ -47,14 +51,18 @@ export function isNearMiss(emitted: string, heard: string, isInUse: boolean): bo
   return ours.length === theirs.length && only !== undefined && differing.length === 1 && isSlip(...only, isInUse);
 }
 
+/** `a` is the word that was emitted, and `b` the one that has listeners. */
 function isSlip(a: string, b: string, isInUse: boolean): boolean {
   const [short, long] = a.length <= b.length ? [a, b] : [b, a];
   // `update` and `updated` are often both meant, if both are dispatched.
-  if (/^(?:s|d|ed)$/.test(long.slice(short.length)) && long.startsWith(short)) return short.length >= 4 && !isInUse;
+  // And `started` is news that nobody need hear, beside a command `start` that may not have come yet.
+  const ending = long.startsWith(short) ? long.slice(short.length) : '';
+  if (/^(?:s|d|ed)$/.test(ending)) return short.length >= 4 && !isInUse && (ending === 's' || a === short);
   let at = 0;
   while (short[at] === long[at]) at++;
   if (long.length > short.length)
     return long.length >= 5 && at > 0 && at < short.length && long.slice(at + 1) === short.slice(at);
   if (a[at] === b[at + 1] && a[at + 1] === b[at] && a.slice(at + 2) === b.slice(at + 2)) return a.length >= 4;
-  return a.length >= 5 && at > 0 && a.slice(at + 1) === b.slice(at + 1) && (!isInUse || a.length >= 8);
+  if (LOOK_ALIKES.test(a) && LOOK_ALIKES.test(b)) return false;
+  return a.length >= 6 && at > 0 && a.slice(at + 1) === b.slice(at + 1) && (!isInUse || a.length >= 8);
 }

@@ -49,7 +49,7 @@ export class Tap implements WatchedBus {
   readonly kind: BusFacts['kind'];
   readonly shuffle: TapOptions['shuffle'];
   readonly watch: BusWatch;
-  private readonly sieve: Sieve | undefined;
+  readonly sieve: Sieve | undefined;
   /** Stands for the tap in its spans, which a timer can keep long after the bus should be gone. */
   private readonly token = {};
   private readonly options: TapOptions;

@@ -1,6 +1,6 @@
 import { now } from '../../model/clock.ts';
 import type { Loop, Unheard } from '../../model/clue.ts';
-import type { BusView } from '../bus-view.ts';
+import type { BusView, Sieve } from '../bus-view.ts';
 import type { AppFunction } from '../context.ts';
 import type { Dispatch } from '../dispatch.ts';
 import type { LiveSpan } from '../live-span.ts';
@@ -14,6 +14,8 @@ export interface WatchedBus {
   busName: string | undefined;
   /** The same for buses of one class. */
   kind: object | null;
+  /** Only a bus that nobody wrapped by hand has one. It is then named after its class. */
+  sieve: Sieve | undefined;
   watch: BusWatch;
 }
 
@@ -24,13 +26,13 @@ interface EventPast extends Growing {
   lost?: { span: LiveSpan; clue: Unheard } | undefined;
   /** When it was last looked into for having no listener. */
   lookedAt: number;
-  /** Dispatches on other buses that are thought to have been meant for this one. */
-  strays?: LiveSpan[] | undefined;
+  /** Dispatches that its listener is thought to have missed, until it hears one; with the key of each one's clue. */
+  missed?: { span: LiveSpan; key: 'unheard' | 'elsewhere' }[] | undefined;
 }
 
 const MAX_EVENTS = 2000;
 const MAX_OTHERS = 200;
-const MAX_STRAYS = 20;
+const MAX_MISSED = 20;
 /** A first listener that comes within this long of the first dispatch was meant to hear it. */
 const MOMENTS_MS = 2000;
 /** An event that keeps going unheard is looked into the first few times, and then once in this long. */
@@ -41,6 +43,9 @@ const MAX_ALIKE = 4;
 /** Unrelated emitters all have these. */
 const COMMON_EVENT =
   /^(?:abort|add|change|close[d]?|complete[d]?|connect(?:ed|ion)?|data|debug|destroy|disconnect(?:ed)?|done|drain|end|exit|finish(?:ed)?|idle|info|log|message|open|progress|ready|remove|start(?:ed)?|stop(?:ped)?|tick|timeout|update|warn(?:ing)?)$/;
+/** A class that is there to carry events. An instance of any other, such as a `Job`, tells only of itself. */
+const BUS_CLASS = /(?:bus|emitter\d?|emittery|EventTarget|events|hub|dispatcher|PubSub|^mitt)$/i;
+const IN_TEST_FILE = /\.(?:test|spec)\.\w+:\d+$/;
 const MAX_LOOP = 100;
 
 /** Looks for events that go astray on one bus, listeners that pile up on it, and dispatches that come round again. */
@@ -63,7 +68,7 @@ export class BusWatch {
     const past = view && this.pastOf(entry);
     if (!past) return;
     past.dispatches++;
-    if (past.strays) this.clearStrays(past);
+    if (past.missed) this.takeBack(past);
     if (past.hadListener || entry.name === 'error') return;
     if (view.listeners(event).length > 0) past.hadListener = true;
     else if (
@@ -89,6 +94,8 @@ export class BusWatch {
       };
       this.clues.note(lost.span, 'elsewhere');
       this.clues.note(lost.span, 'unheard', { ...lost.clue, attached });
+      // One that goes on to hear the event has joined a stream of them, as a subscriber does.
+      past.missed = [{ span: lost.span, key: 'unheard' }];
     }
     const { view } = this.bus;
     if (registrar && view) watchGrowth(past, { view, event, entry, listener, registrar }, this.clues);
@@ -113,7 +120,7 @@ export class BusWatch {
       return { event: dispatch.label.name, wasDispatched: (this.pasts.get(name)?.dispatches ?? 0) > 0 };
     });
     if (others.length > 0) this.clues.note(span, 'unheard', { ...clue, others });
-    const elsewhere = COMMON_EVENT.test(entry.name) ? undefined : this.findElsewhere(event, entry, span);
+    const elsewhere = isGeneral(this.bus) && !COMMON_EVENT.test(entry.name) && this.findElsewhere(event, entry, span);
     if (elsewhere) this.clues.note(span, 'elsewhere', { ...clue, elsewhere });
   }
 
@@ -123,20 +130,24 @@ export class BusWatch {
     for (const other of buses) {
       const past = other.watch.pasts.get(name);
       const [listener] = past?.hadListener && past.dispatches === 0 ? (other.view?.listeners(event) ?? []) : [];
-      if (!past || !listener) continue;
-      const alike = buses.filter(({ kind, watch }) => kind === this.bus.kind && watch.pasts.has(name));
-      past.strays ??= [];
-      if (alike.length > MAX_ALIKE) this.clearStrays(past);
-      if (alike.length > MAX_ALIKE || past.strays.length >= MAX_STRAYS) return undefined;
-      past.strays.push(span);
+      if (!past || !listener || !isGeneral(other)) continue;
       const label = names.listener(names.event(other.busName, event), listener);
-      return { bus: other.busName, listener: label.label.name, place: names.placeOf(label) };
+      const place = names.placeOf(label);
+      // Each test makes a bus of its own, and may listen there to show that an event does not come.
+      if (other.sieve && IN_TEST_FILE.test(place ?? '')) continue;
+      const alike = buses.filter(({ kind, watch }) => kind === this.bus.kind && watch.pasts.has(name));
+      if (alike.length > MAX_ALIKE) return void this.takeBack(past);
+      past.missed ??= [];
+      if (past.missed.length >= MAX_MISSED) return undefined;
+      past.missed.push({ span, key: 'elsewhere' });
+      return { bus: other.busName, listener: label.label.name, place };
     }
     return undefined;
   }
 
-  private clearStrays({ strays = [] }: EventPast): void {
-    for (const stray of strays.splice(0)) this.clues.note(stray, 'elsewhere');
+  private takeBack(past: EventPast): void {
+    for (const { span, key } of past.missed ?? []) this.clues.note(span, key);
+    past.missed = undefined;
   }
 
   /** A span lets go of its parent when it ends, so the walk meets only what is still running. */
@@ -158,4 +169,9 @@ export class BusWatch {
     }
     this.clues.note(first, 'loop', { type: 'loop', steps, callSite: this.clues.callSiteOf(emit) } satisfies Loop);
   }
+}
+
+/** Whether one could take it for another bus. */
+function isGeneral({ sieve, busName = '' }: WatchedBus): boolean {
+  return !sieve || BUS_CLASS.test(busName);
 }

@@ -49,7 +49,9 @@ export function watchGrowth(
   const { names, recorder } = clues;
   // Some buses copy their list to count it, which a long one is spared most times.
   if (past.growth && past.growth.count > 100 && ++past.growth.count < past.growth.nextLook) return;
-  const present = view.listeners(event);
+  const listed = view.listeners(event);
+  // An EventTarget tells of a listener once it has it.
+  const present = listed.indexOf(listener) === listed.length - 1 ? listed.slice(0, -1) : listed;
   const count = present.length + 1;
   if (count === 1 && !past.growth) return;
   past.growth ??= { count: 0, rounds: 1, moment: '', nextLook: ONE_FUNCTION };
