@@ -1,6 +1,6 @@
 /** What a listener or entry is held to. Empty members are left out. */
 export interface LockedRun {
-  /** How many nameless listeners in one file it stands for, if several. */
+  /** How many listeners of that name, or nameless ones in that file, it stands for, if several. */
   count?: number | undefined;
   /** The most in one run, by kind. */
   effects?: Record<string, number> | undefined;

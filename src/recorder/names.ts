@@ -7,6 +7,7 @@ import { callSiteOf } from './call-site.ts';
 import type { AppFunction } from './context.ts';
 import { definitionSiteOf } from './definition-site.ts';
 import { LiveLabel } from './live-span.ts';
+import { isWaiter } from './waiters.ts';
 
 const MAX_NAME = 200;
 /** Names such as `reply:<id>` never repeat, so each cache starts afresh when it holds this many. */
@@ -59,9 +60,12 @@ export class Names {
     const name = this.listeners.get(listener) ?? this.nameListener(listener);
     let label = entry.listeners.get(name);
     if (!label) {
-      label = this.label({ ...entry.dispatch.label, kind: 'listener', name, event: entry.dispatch.label.name });
+      const own = ownFunction(listener);
+      const about: Label = { ...entry.dispatch.label, kind: 'listener', name, event: entry.dispatch.label.name };
+      if (isWaiter(own)) about.attributes = { ...about.attributes, waiter: true };
+      label = this.label(about);
       // A WeakRef holds on until the event loop turns, and names that never repeat come by the million.
-      if (!hasId(entry.name)) label.listener = new WeakRef(ownFunction(listener));
+      if (!hasId(entry.name)) label.listener = new WeakRef(own);
       if (entry.listeners.size >= MAX_CACHED) entry.listeners.clear();
       entry.listeners.set(name, label);
     }

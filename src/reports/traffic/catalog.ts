@@ -31,5 +31,5 @@ export function catalogOf({ events }: Traffic): CatalogEvent[] {
 
 /** The most of each kind in one run. */
 export function effectsOf({ effects }: RunTraffic): Record<string, number> {
-  return Object.fromEntries(sorted(effects).map(([kind, { count }]) => [kind, count]));
+  return Object.fromEntries(sorted(effects));
 }

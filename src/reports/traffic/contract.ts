@@ -1,7 +1,7 @@
 import { plural } from '../../model/figures.ts';
 import type { Lock, LockedEvent, LockedRun } from '../../model/lock.ts';
 import { WHOLE } from '../../model/restore.ts';
-import { type EventTraffic, payloadOf, type RunTraffic, type Traffic } from './traffic.ts';
+import { type EventTraffic, listenersIn, payloadOf, type RunTraffic, type Traffic } from './traffic.ts';
 
 /** One way in which a run differs from the contract. */
 export interface Difference {
@@ -132,14 +132,15 @@ function stepOf(path: string): { parent: string | undefined; isField: boolean } 
 function compareListeners({ listeners }: LockedEvent, event: EventTraffic, report: Report): void {
   for (const [name, locked] of Object.entries(listeners)) {
     const run = event.listeners.get(name);
-    const [was, is] = [locked.count ?? 1, run?.lines.size ?? 0];
+    const was = locked.count ?? 1;
+    const [is, always] = run ? [listenersIn(run, 'most'), listenersIn(run, 'fewest')] : [0, 0];
     if (!run && event.unwatched > 0) report('not-exercised', `the listener ${name} could not be watched`);
     else if (is < was)
       report(
         'breaking',
         is === 0 ? `the listener ${name} is gone` : `${was - is} of the ${was} listeners ${name} are gone`,
       );
-    else if (is > was) report('added', `${name} is now ${plural(is, 'listener')}`);
+    else if (always > was) report('added', `${name} is now ${plural(always, 'listener')}`);
     if (run) compareRuns(name, locked, run, report);
   }
   for (const name of event.listeners.keys())
@@ -147,7 +148,7 @@ function compareListeners({ listeners }: LockedEvent, event: EventTraffic, repor
 }
 
 function compareRuns(name: string, { effects = {}, emits = [] }: LockedRun, run: RunTraffic, report: Report): void {
-  for (const [kind, { count, traceId }] of run.effects) {
+  for (const [kind, { count, traceId }] of run.timelyEffects) {
     const most = Object.hasOwn(effects, kind) ? (effects[kind] as number) : 0;
     const did =
       kind === 'query' ? `made ${plural(count, 'query', 'queries')}` : `had ${plural(count, `${kind} effect`)}`;

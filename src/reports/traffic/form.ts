@@ -1,5 +1,6 @@
 import { ABSENT, idKeyTest, typeOf } from '../../detectors/snapshot-types.ts';
 import type { Json, JsonObject } from '../../model/json.ts';
+import { looksRandom } from '../../model/pattern.ts';
 import { pathOfField, pathOfItems, pathOfValues } from '../../model/shape.ts';
 
 /**
@@ -55,7 +56,7 @@ function addFields(form: Form, value: JsonObject): void {
   form.objects++;
   for (const key of keys) {
     const name = key.replace(/^\$(?=\$+(?:type|cut)$)/, '');
-    if (form.isMap || isId(key)) {
+    if (form.isMap || isId(key) || (!form.fields.has(name) && looksRandom(key))) {
       form.values ??= emptyForm();
       addValue(form.values, value[key] as Json);
     } else if (value[key] !== ABSENT) {

@@ -1,7 +1,7 @@
 import type { Lock, LockedRun } from '../../model/lock.ts';
 import { WHOLE } from '../../model/restore.ts';
 import { effectsOf } from './catalog.ts';
-import { payloadOf, type RunTraffic, sorted, type Traffic } from './traffic.ts';
+import { listenersIn, payloadOf, type RunTraffic, sorted, type Traffic } from './traffic.ts';
 
 export function lockOf({ events, entries }: Traffic): Lock {
   const locked = sorted(events).map(([key, event]) => {
@@ -17,7 +17,7 @@ export function lockOf({ events, entries }: Traffic): Lock {
 
 function lockRuns(runs: Iterable<[string, RunTraffic]>): Record<string, LockedRun> {
   const lockRun = (run: RunTraffic): LockedRun => ({
-    count: run.lines.size > 1 ? run.lines.size : undefined,
+    count: listenersIn(run, 'fewest') > 1 ? listenersIn(run, 'fewest') : undefined,
     effects: run.effects.size > 0 ? effectsOf(run) : undefined,
     emits: run.emits.size > 0 ? [...run.emits].sort() : undefined,
   });

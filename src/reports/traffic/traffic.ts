@@ -3,12 +3,17 @@ import { isChatter, isEffect, type Span } from '../../model/span.ts';
 import type { Trace } from '../../model/trace.ts';
 import { addValue, emptyForm, type Form, type FormField, flatten, settle } from './form.ts';
 
-/** What the runs of one listener, request, job or step did. */
+/**
+ * What the runs of one listener, request, job or step did. Where timing can move a number, both of its bounds are kept:
+ * the contract is written with the lenient one, and a run is held to it by the other.
+ */
 export interface RunTraffic {
-  /** The places of nameless listeners that go by one name, since that has no line in it. */
-  lines: Set<string>;
-  /** The most in one run, by kind, with a trace that has that many. */
-  effects: Map<string, { count: number; traceId: string }>;
+  /** How many listeners of this name one dispatch called. Nameless ones are counted line by line. */
+  namesakes: Map<string, { fewest: number; most: number }>;
+  /** The most in one run, by kind, with the late ones that a slower run would have had in time. */
+  effects: Map<string, number>;
+  /** The same without any late ones, with a trace that has that many. */
+  timelyEffects: Map<string, { count: number; traceId: string }>;
   emits: Set<string>;
 }
 
@@ -26,9 +31,20 @@ export interface EventTraffic {
   emittedBy: Set<string>;
 }
 
+/** One run, as its trace is read. */
+interface Run {
+  title: string;
+  traffic: RunTraffic;
+  /** It went on after its call, so its end is in a race with the work that it did not await. */
+  isAsync: boolean;
+  counts: Map<string, { all: number; timely: number }>;
+}
+
 /** A bus that goes by its library's class says nothing about its events. */
 const PLAIN_BUS = /^(?:EventEmitter2?|Emittery|EventTarget|mitt)$/;
 const MAX_EVENTS = 5000;
+/** Times are stored in whole nanoseconds, each rounded by itself. */
+const ROUNDING_MS = 1e-5;
 
 /** What some traces show of an app's events, with no time, id, value or line in it. Libraries' own are left out. */
 export class Traffic {
@@ -40,13 +56,12 @@ export class Traffic {
   /** Spans that those traces should have had and do not. */
   missing = 0;
 
-  add({ spans, traceId, damaged }: Trace): void {
-    /** For each span, the run that it is or is a part of, and that run's effects so far. */
-    const runs = new Map<
-      string | null,
-      { title: string; traffic: RunTraffic; counts: Map<string, number> } | undefined
-    >();
+  add({ spans, damaged }: Trace): void {
+    /** For each span, the run that it is or is a part of. */
+    const runs = new Map<string | null, Run | undefined>();
     const events = new Map<string | null, EventTraffic | undefined>();
+    /** The listeners of one name under one dispatch. */
+    const calls = new Map<string, { traffic: RunTraffic; name: string; count: number }>();
     this.traces++;
     this.missing += damaged;
     for (const span of spans) {
@@ -55,27 +70,29 @@ export class Traffic {
       this.missing += span.dropped ?? 0;
       let run = isChatter(span) ? undefined : around;
       if (kind === 'dispatch' && !isChatter(span)) events.set(id, this.dispatched(span, around));
-      else if (kind === 'listener' && event) {
+      // Whether some code happens to be awaiting the event depends on timing.
+      else if (kind === 'listener' && event && !span.attributes?.waiter) {
         const name = span.name.replace(/^(.+):\d+$/, '$1 (anonymous)');
-        run = { title: `${name} on ${event.name}`, traffic: runIn(event.listeners, name), counts: new Map() };
-        run.traffic.lines.add(span.name);
+        const key = `${parentId} ${span.name}`;
+        run = runOf(span, `${name} on ${event.name}`, runIn(event.listeners, name));
+        calls.set(key, { traffic: run.traffic, name: span.name, count: (calls.get(key)?.count ?? 0) + 1 });
       } else if (kind !== 'listener' && kind !== 'dispatch' && !isEffect(kind) && (kind !== 'step' || !around)) {
         const title = `${kind} ${withoutIds(span.name)}`;
         run =
           this.entries.size < MAX_EVENTS || this.entries.has(title)
-            ? { title, traffic: runIn(this.entries, title), counts: new Map() }
+            ? runOf(span, title, runIn(this.entries, title))
             : undefined;
       }
       runs.set(id, run);
-      // Whether late work is still a part of its trace depends on timing.
-      if (!run || !isEffect(kind) || span.late || span.attributes?.control) continue;
-      const count = (run.counts.get(kind) ?? 0) + 1;
-      run.counts.set(kind, count);
-      if (count > (run.traffic.effects.get(kind)?.count ?? 0)) run.traffic.effects.set(kind, { count, traceId });
+      if (run && isEffect(kind) && !span.attributes?.control) countEffect(span, run);
+    }
+    for (const { traffic, name, count } of calls.values()) {
+      const { fewest = count, most = count } = traffic.namesakes.get(name) ?? {};
+      traffic.namesakes.set(name, { fewest: Math.min(fewest, count), most: Math.max(most, count) });
     }
   }
 
-  private dispatched(span: Span, by: { title: string; traffic: RunTraffic } | undefined): EventTraffic | undefined {
+  private dispatched(span: Span, by: Run | undefined): EventTraffic | undefined {
     const given = span.attributes?.bus as string | undefined;
     const [name, bus] = [withoutIds(span.name), PLAIN_BUS.test(given ?? '') ? undefined : given];
     const key = keyOf({ name, bus });
@@ -125,8 +142,31 @@ export function payloadOf(event: EventTraffic): FormField[] | undefined {
   );
 }
 
+/** How many listeners go by a run's name. */
+export function listenersIn({ namesakes }: RunTraffic, bound: 'fewest' | 'most'): number {
+  return [...namesakes.values()].reduce((sum, counts) => sum + counts[bound], 0);
+}
+
+function runOf({ durationMs, blockingMs }: Span, title: string, traffic: RunTraffic): Run {
+  return { title, traffic, isAsync: durationMs === null || durationMs - blockingMs > ROUNDING_MS, counts: new Map() };
+}
+
+function countEffect({ kind, late, traceId }: Span, { traffic, isAsync, counts }: Run): void {
+  if (late && !isAsync) return;
+  const count = counts.get(kind) ?? { all: 0, timely: 0 };
+  counts.set(kind, count);
+  traffic.effects.set(kind, Math.max(++count.all, traffic.effects.get(kind) ?? 0));
+  if (!late && ++count.timely > (traffic.timelyEffects.get(kind)?.count ?? 0))
+    traffic.timelyEffects.set(kind, { count: count.timely, traceId });
+}
+
 function runIn(runs: Map<string, RunTraffic>, name: string): RunTraffic {
-  const run = runs.get(name) ?? { lines: new Set(), effects: new Map(), emits: new Set() };
+  const run = runs.get(name) ?? {
+    namesakes: new Map(),
+    effects: new Map(),
+    timelyEffects: new Map(),
+    emits: new Set(),
+  };
   runs.set(name, run);
   return run;
 }
