@@ -5,10 +5,18 @@ import type { LiveSpan, Veil } from './live-span.ts';
 export type AppFunction = Function;
 export type Context = LiveSpan | Veil;
 
+/** Async work that belongs together outside a trace: a request, or the code that goes on from a `BEGIN`. */
+export interface Flow {
+  transactions: { isOpen: boolean }[];
+  /** It is a request that has not been answered. */
+  isServing: boolean;
+}
+
 // One for all lenses: before Node 24 each one in use slows every promise, and a test suite makes hundreds of lenses.
 const storage = new AsyncLocalStorage<Context | undefined>();
-/** Used, and so paid for, only once a transaction begins outside a trace. */
-const marks = new AsyncLocalStorage<object>();
+/** Used, and so paid for, only once a transaction begins outside a trace, or an app with a SQL driver takes a request. */
+const marks = new AsyncLocalStorage<Flow | undefined>();
+let isAnyMarked = false;
 let users = 0;
 
 /** The innermost context, of whichever lens. */
@@ -45,12 +53,23 @@ export function leave(): void {
 }
 
 /** Marks the rest of the code in hand, and all that it goes on to start. */
-export function markFlow(mark: object): void {
-  if (users > 0) marks.enterWith(mark);
+export function markFlow(flow: Flow): void {
+  if (users === 0) return;
+  isAnyMarked = true;
+  marks.enterWith(flow);
 }
 
-export function markOfFlow(): object | undefined {
+export function currentFlow(): Flow | undefined {
   return marks.getStore();
+}
+
+/** A callback that runs in the flow in hand, and not in that of whoever opened the socket that calls it. */
+export function inThisFlow(fn: AppFunction): AppFunction {
+  if (!isAnyMarked) return fn;
+  const flow = marks.getStore();
+  return function (this: unknown, ...args: unknown[]): unknown {
+    return users > 0 ? marks.run(flow, Reflect.apply, fn, this, args) : Reflect.apply(fn, this, args);
+  };
 }
 
 /** Counts a lens in, and returns the function that counts it out. */
@@ -60,5 +79,6 @@ export function useContexts(): () => void {
     if (--users > 0) return;
     storage.disable();
     marks.disable();
+    isAnyMarked = false;
   };
 }

@@ -2,7 +2,7 @@ import type { WatcherState } from '../model/documents.ts';
 import { quote } from '../model/lens-error.ts';
 import { isEffect } from '../model/span.ts';
 import { noteDriverError } from '../payload/driver-errors.ts';
-import { type AppFunction, type Context, innermost, resume } from './context.ts';
+import { type AppFunction, type Context, innermost, inThisFlow, resume } from './context.ts';
 import { EffectName, type Effects } from './effects.ts';
 import type { Entries } from './entries.ts';
 import { type LiveSpan, Veil } from './live-span.ts';
@@ -114,9 +114,9 @@ export class EffectTap implements WatcherTap {
   }
 
   bind<F extends AppFunction>(callback: F): F {
-    const context = innermost();
+    const [context, fn] = [innermost(), inThisFlow(callback)];
     return function (this: unknown, ...args: unknown[]): unknown {
-      return resume(context, callback, this, args);
+      return resume(context, fn, this, args);
     } as AppFunction as F;
   }
 

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { driverWatcher, type Exports, hookMethod } from './driver.ts';
+import { followRequests } from './request-flows.ts';
 import { SqliteCalls } from './sqlite-calls.ts';
 
 interface Handle {
@@ -39,5 +40,19 @@ export const betterSqlite3Watcher = driverWatcher({
         return statement;
       };
     });
+    // These prepare statements of their own, past `prepare`.
+    for (const method of ['transaction', 'pragma']) {
+      hookMethod(tap, Database.prototype, method, (original) => {
+        return function call(this: object, ...args: unknown[]): unknown {
+          try {
+            if (!isHooked) Database.prototype.prepare.call(this, 'BEGIN');
+          } catch {
+            // It is closed or busy. The driver's own method says so.
+          }
+          return Reflect.apply(original, this, args);
+        };
+      });
+    }
+    followRequests(tap);
   },
 });

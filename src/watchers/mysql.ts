@@ -4,6 +4,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { attempt, bindingCallbacks, bindMethods, observe, reporting } from './calls.ts';
 import { driverWatcher, exported, hookMethod } from './driver.ts';
+import { followRequests } from './request-flows.ts';
 import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
 import { SqlPools } from './sql-pool.ts';
 
@@ -88,6 +89,7 @@ export const mysqlWatcher = driverWatcher({
         return Reflect.apply(original, this, [options, reporting(callback, outcome, tap)]);
       };
     });
+    followRequests(tap);
   },
 });
 

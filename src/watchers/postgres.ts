@@ -3,6 +3,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { attempt, bindingCallbacks, bindMethods, callbackOrPromise, observe, reporting } from './calls.ts';
 import { driverWatcher, exported, hookMethod } from './driver.ts';
+import { followRequests } from './request-flows.ts';
 import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
 import { SqlPools } from './sql-pool.ts';
 
@@ -78,6 +79,7 @@ export const postgresWatcher = driverWatcher({
         return pools.ask(begun, () => callbackOrPromise(original, this, args, begun, tap));
       };
     });
+    followRequests(tap);
   },
 });
 

@@ -93,6 +93,7 @@ export class SqlConnection {
     const effect = tap.open(statement, control ? undefined : caller);
     const ending = steers === 'begin' ? undefined : steers && this.transaction;
     if (!control) this.count();
+    if (!steers) this.transaction?.scope.join();
     if (steers) {
       this.transaction?.scope.end(steers === 'rollback');
       this.transaction = steers === 'begin' ? { start: now(), queries: 0, scope: new Transaction() } : undefined;

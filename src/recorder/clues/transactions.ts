@@ -1,5 +1,6 @@
+import { now } from '../../model/clock.ts';
 import type { SentInTransaction } from '../../model/clue.ts';
-import { innermost, markFlow, markOfFlow } from '../context.ts';
+import { currentFlow, type Flow, innermost, markFlow } from '../context.ts';
 import { LiveSpan } from '../live-span.ts';
 import type { Clues } from './clues.ts';
 
@@ -14,19 +15,28 @@ export function isAnyTransactionOpen(): boolean {
   return opened > 0;
 }
 
-/** A database transaction. It covers the span that began it; outside a trace, the async flow that did. */
+/** A database transaction. It covers the span that began it; outside a trace, the request or else the async flow that did. */
 export class Transaction {
   isOpen = true;
   readonly begunIn: string | undefined;
+  readonly start = now();
+  /** No span or request holds it. */
+  readonly isLoose: boolean;
   private readonly sent = new Map<LiveSpan, { clues: Clues; clue: SentInTransaction }>();
 
   constructor() {
-    const context = innermost();
-    const span = context instanceof LiveSpan ? context : context?.span;
+    const holder = holderInHand();
     opened++;
-    this.begunIn = span?.open ? span.label.label.name : undefined;
-    if (span?.open) span.transactions = [...(span.transactions ?? []).filter(({ isOpen }) => isOpen), this];
-    else markFlow(this);
+    this.begunIn = holder instanceof LiveSpan ? holder.label.label.name : undefined;
+    this.isLoose = !holder;
+    if (holder) holder.transactions = [...(holder.transactions ?? []).filter(({ isOpen }) => isOpen), this];
+    else this.join();
+  }
+
+  /** Call as a statement is sent in it. The mark of a `BEGIN` inside a helper has not reached the code that awaited that. */
+  join(): void {
+    if (!this.isLoose || holderInHand()) return;
+    if (!currentFlow()?.transactions.includes(this)) markFlow({ transactions: [this], isServing: false });
   }
 
   /** It may be called again, when a commit turns out to have been a rollback. */
@@ -54,6 +64,14 @@ export class Transaction {
   }
 }
 
+/** The span that is running, or else the request that is being served. */
+function holderInHand(): LiveSpan | Flow | undefined {
+  const [context, flow] = [innermost(), currentFlow()];
+  const span = context instanceof LiveSpan ? context : context?.span;
+  if (span?.open) return span;
+  return flow?.isServing ? flow : undefined;
+}
+
 /** Call as an effect begins. */
 export function checkTransactions(effect: LiveSpan, clues: Clues): void {
   const { run, label } = effect;
@@ -66,6 +84,9 @@ export function checkTransactions(effect: LiveSpan, clues: Clues): void {
     // A request or job that begins in a marked flow, as on a socket that is used again, is no part of it.
     if (span.parentSeq < 0 && (span.label.label.kind === 'request' || span.label.label.kind === 'job')) return;
   }
-  const around = markOfFlow() as Transaction | undefined;
-  if (around?.isOpen) around.noteSent(run, label.label, clues);
+  // A listener that a request set off before its transaction began only runs beside that.
+  const around = currentFlow()?.transactions as Transaction[] | undefined;
+  around
+    ?.find(({ isOpen, isLoose, start }) => isOpen && (start <= run.start || isLoose))
+    ?.noteSent(run, label.label, clues);
 }
