@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
+import { inheritedDescriptors } from './descriptors.ts';
 
 export interface Ending {
   code: number | null;
@@ -10,7 +11,19 @@ export interface Ending {
 const IS_WINDOWS = process.platform === 'win32';
 const FORWARDED: NodeJS.Signals[] = IS_WINDOWS
   ? ['SIGINT', 'SIGBREAK']
-  : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];
+  : [
+      'SIGINT',
+      'SIGTERM',
+      'SIGHUP',
+      'SIGQUIT',
+      'SIGUSR1',
+      'SIGUSR2',
+      'SIGALRM',
+      'SIGVTALRM',
+      'SIGXCPU',
+      'SIGABRT',
+      'SIGPWR',
+    ];
 const WITNESS_MS = 50;
 
 /** Runs a command on this process's own input and output, and sees that it gets each signal once. Rejects if it cannot start. */
@@ -18,7 +31,7 @@ export async function runChild(command: string, args: readonly string[], env: No
   // On Windows `npm` and its like are scripts, which only a shell starts.
   const child = IS_WINDOWS
     ? spawn([command, ...args].map(quoteForWindows).join(' '), { stdio: 'inherit', env, shell: true })
-    : spawn(command, args, { stdio: 'inherit', env });
+    : spawn(command, args, { stdio: inheritedDescriptors(), env });
   let witness = startWitness();
   // Ctrl-C goes to the whole process group, so the child has it already; `kill PID` comes here alone. Nothing in a
   // signal tells which it was, except whether another process of the group got it too.
