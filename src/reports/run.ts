@@ -1,6 +1,6 @@
 import { TRACE_ANOMALIES } from '../model/anomaly.ts';
 import type { DocumentChange } from '../model/documents.ts';
-import { isChatter, titleOf } from '../model/span.ts';
+import { isChatter, isEffect, titleOf } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
 import { emptyWrite, type Store } from '../store/store.ts';
 import { findTraces } from './search.ts';
@@ -17,6 +17,8 @@ export interface RunSummary {
   worst: { traceId: string; reason: 'failed' | 'anomaly' | 'largest' } | undefined;
   /** There were more traces than were read, so the figures from `failed` on may be short. */
   isPartial: boolean;
+  /** Every trace is of a library's own event. */
+  isAllChatter: boolean;
 }
 
 const MAX_READ = 2000;
@@ -45,11 +47,14 @@ export async function summariseRun(store: Store, sinceMs: number, droppedBefore:
   const findings = new Map<string, RunSummary['findings'][number]>();
   const seen = new Set<string>();
   let [failed, isPartial, best] = [0, false, [-1]];
+  let isAllChatter = true;
   let worst: RunSummary['worst'];
   const look = ({ traceId, spans }: Trace): void => {
     if (seen.has(traceId)) return;
     seen.add(traceId);
-    const thrower = spans.findLast(({ status }) => status === 'error');
+    // An effect's error that the app did not catch has failed the span around it too.
+    const thrower = spans.findLast(({ kind, status }) => status === 'error' && !isEffect(kind));
+    isAllChatter &&= spans.every((span) => isChatter(span) || span.kind === 'listener' || isEffect(span.kind));
     const found = spans.flatMap(({ anomalies }) => anomalies);
     const all = [
       ...found,
@@ -99,6 +104,7 @@ export async function summariseRun(store: Store, sinceMs: number, droppedBefore:
     ),
     worst,
     isPartial,
+    isAllChatter: isAllChatter && seen.size < MAX_READ,
   };
 }
 

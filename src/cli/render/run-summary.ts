@@ -7,13 +7,15 @@ import { shellWord, truncateEnd } from './text.ts';
 const MAX_FINDINGS = 6;
 const MAX_LIBRARIES = 6;
 const MAX_MESSAGE = 240;
+const WORKER_THREADS =
+  '  Worker threads are not traced. If tests run in them, try ava --no-worker-threads or vitest --pool forks.';
 
 export function renderRunSummary(
   summary: RunSummary,
   leftOut: readonly string[],
   { store, config }: CommonFlags,
 ): string[] {
-  const { traces, spans, dropped, failed, findings, worst, isPartial } = summary;
+  const { traces, spans, dropped, failed, findings, worst, isPartial, isAllChatter } = summary;
   const anomalies = findings.filter(({ type }) => type !== 'error').length;
   const figures = [
     `${plural(traces, 'trace')} (${plural(spans, 'span')})`,
@@ -28,6 +30,8 @@ export function renderRunSummary(
   return [
     '',
     `event-lens: ${traces > 0 ? `${figures.join(', ')}.` : 'no traces. No event of the app was seen.'}`,
+    ...(traces > 0 && isAllChatter ? ["  No event of the app was seen: these are libraries' own."] : []),
+    ...(isAllChatter ? [WORKER_THREADS] : []),
     ...findings.slice(0, MAX_FINDINGS).map(({ type, message, traces: count }) => {
       return `  ${type === 'error' ? '✖' : '▲'} ${type}: ${truncateEnd(printable(message), MAX_MESSAGE)}${count > 1 ? ` (${plural(count, 'trace')})` : ''}`;
     }),
