@@ -6,7 +6,7 @@ import type { Dispatch } from '../recorder/dispatch.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, ANY_EVENT, emitOn, hasMethods, observeRegistration } from './adapter.ts';
-import { roadsTo, routeAtBase } from './subclasses.ts';
+import { roadsPast, routeAtBase } from './subclasses.ts';
 
 interface Bus {
   listenerCount(): number;
@@ -132,7 +132,7 @@ function attach(bus: Bus, tap: Tap, patches: Patches): BusView | undefined {
         }
       };
   for (const method of ['emit', 'emitSerial']) {
-    const roads = roadsTo(bus, method);
+    const roads = roadsPast(patches, bus, method);
     if (roads.direct) routeAtBase(bus, roads.base, method, tracedEmit(method, true), patches);
     if (!roads.direct || roads.opaque) patches.method(bus, method, tracedEmit(method, false));
   }

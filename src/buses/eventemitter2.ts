@@ -37,7 +37,7 @@ class EventEmitter2Swap extends Swap<Bus> {
     this.due = this.anyDue.length > 0 ? [...this.anyDue, ...typed] : typed;
     if (real?.length) {
       this.any = { real, standIns: real.map((listener) => this.anyStandIn(listener)) };
-      bus._all = this.any.standIns;
+      Reflect.set(bus, '_all', this.any.standIns);
     }
   }
 

@@ -3,7 +3,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { emitOn, observeRegistration } from './adapter.ts';
-import { roadsTo, routeAtBase } from './subclasses.ts';
+import { roadsPast, routeAtBase } from './subclasses.ts';
 import { type Entries, entryOf, type Swap, type SwapContext } from './swap.ts';
 
 export interface RegistryBus {
@@ -112,7 +112,7 @@ export function attachRegistryBus<Bus extends RegistryBus>(
     };
 
   for (const [method, { discards }] of Object.entries(registry.emitters)) {
-    const roads = roadsTo(bus, method);
+    const roads = roadsPast(patches, bus, method);
     if (roads.direct) routeAtBase(bus, roads.base, method, tracedEmit(discards, roads.opaque), patches);
     if (!roads.direct || roads.opaque) patches.method(bus, method, tracedEmit(discards, false));
     if (roads.direct || roads.opaque) guardAccessors();

@@ -21,6 +21,11 @@ interface Router {
 const sources = new WeakMap<object, string>();
 const routers = new WeakMap<object, Map<string, Router>>();
 
+/** The roads that would go round a patch of the bus's method. None goes round one that stands at the base. */
+export function roadsPast(patches: Patches, bus: object, method: string): Roads {
+  return patches.isAtBase(bus, method) ? { base: bus, direct: false, opaque: false } : roadsTo(bus, method);
+}
+
 export function roadsTo(bus: object, method: string): Roads {
   const chain: object[] = [];
   for (let link: object | null = bus; link; link = Object.getPrototypeOf(link)) chain.push(link);

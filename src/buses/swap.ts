@@ -62,7 +62,11 @@ export abstract class Swap<Bus = object> {
     this.entries = entries;
     this.key = key;
     this.standIns = standIns;
-    entries[key] = standIns;
+    try {
+      entries[key] = standIns;
+    } catch {
+      // The registry is frozen. The dispatch then says that its listeners are not watched.
+    }
   }
 
   /** For registries that hold one function, or an array of them, under the event. Returns those functions. */

@@ -22,6 +22,12 @@ export interface WrapOptions<Bus> {
 /** The first that matches is used, so one whose methods another also has comes after that one. */
 const ADAPTERS: readonly Adapter[] = [nodeEvents, eventemitter2, eventemitter3, mitt, emittery, eventTarget];
 
+/** How a bus that nobody wrapped by hand is traced. */
+export interface Automatic {
+  sieve: Sieve;
+  patchesFor(bus: object): Patches;
+}
+
 /** One lens's wish to trace a bus. Only the latest claim on a bus is attached. */
 interface Claim {
   owner: { closed: boolean };
@@ -71,15 +77,16 @@ export class WrappedBuses {
     this.createTap = createTap;
   }
 
-  /** With a sieve it is automatic, and gives way to any lens that wraps the bus by hand. */
-  wrap<Bus extends object>(bus: Bus, options: WrapOptions<Bus> | undefined, sieve?: Sieve): Bus {
+  /** An automatic wrap gives way to any lens that wraps the bus by hand. */
+  wrap<Bus extends object>(bus: Bus, options: WrapOptions<Bus> | undefined, automatic?: Automatic): Bus {
     const earlier = claims.get(bus)?.at(-1);
     const isOwn = earlier?.owner === this;
-    if (sieve ? isOwn || (earlier?.isAutomatic === false && !earlier.owner.closed) : isOwn && !earlier.isAutomatic)
+    if (automatic ? isOwn || (earlier?.isAutomatic === false && !earlier.owner.closed) : isOwn && !earlier.isAutomatic)
       return bus;
     const adapter = adapterFor(bus, options);
     if (this.closed) return bus;
-    const claim = this.claim(bus, adapter, { name: options?.name, kind: Object.getPrototypeOf(bus), sieve });
+    const facts = { name: options?.name, kind: Object.getPrototypeOf(bus), sieve: automatic?.sieve };
+    const claim = this.claim(bus, adapter, facts, automatic?.patchesFor(bus) ?? new Patches());
     earlier?.detach();
     claim.attach();
     claims.set(bus, [...this.otherClaims(bus), claim]);
@@ -132,8 +139,7 @@ export class WrappedBuses {
     return (claims.get(bus) ?? []).filter(({ owner }) => owner !== this && !owner.closed);
   }
 
-  private claim(bus: object, adapter: Adapter, facts: BusFacts): Claim {
-    const patches = new Patches();
+  private claim(bus: object, adapter: Adapter, facts: BusFacts, patches: Patches): Claim {
     let tap: Tap | undefined;
     const detach = (): void => {
       if (tap) tap.active = false;

@@ -21,6 +21,16 @@ export function isSubscribersLoader(instance: unknown): instance is SubscribersL
   );
 }
 
+/** Traces the handlers of every loader of a class, unless `EventLensModule` has got there first. */
+export function traceHandlersOfClass(prototype: object, entries: Entries): void {
+  new Patches().method(prototype, 'onApplicationBootstrap', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      if (isSubscribersLoader(this) && !Object.hasOwn(this, 'subscribeToEventIfListener')) traceHandlers(this, entries);
+      return Reflect.apply(original(), this, args);
+    };
+  });
+}
+
 /** Nest subscribes nameless arrows that catch and log what a handler throws. This names them, and sees those errors. */
 export function traceHandlers(loader: SubscribersLoader, entries: Entries): void {
   const patches = new Patches();

@@ -41,6 +41,11 @@ export class Patches {
     }
   }
 
+  /** Whether a replacement for this method would stand beneath every override of it, and not on the object. */
+  isAtBase(_target: object, _key: PropertyKey): boolean {
+    return false;
+  }
+
   onUndo(undo: () => void): void {
     this.undos.push(undo);
   }

@@ -1,15 +1,15 @@
 import type { Inside } from '../inside.ts';
 import { classNameOf } from '../model/reflect.ts';
 import type { Sieve } from '../recorder/bus-view.ts';
-import type { AppFunction } from '../recorder/context.ts';
-import { Patches } from '../recorder/patches.ts';
 import type { Chatter } from './chatter.ts';
+import { Routes } from './routes.ts';
 
 const MAX_REMEMBERED = 2000;
 
 /** Wraps the buses that the hooks come across. No method here throws. */
 export class AutoWrapper {
   readonly chatter: Chatter;
+  readonly routes = new Routes();
   /** The one that records: the preload's own, or one that the app has made. */
   lens: Inside;
   private readonly own: Inside;
@@ -23,15 +23,13 @@ export class AutoWrapper {
     this.chatter = chatter;
   }
 
-  /** Returns whether it was new. */
-  wrap(bus: object, takes: Parameters<Chatter['sieve']>[0] = 'heard', given?: string): boolean {
-    if (this.isBusy || this.seen.has(bus)) return false;
+  wrap(bus: object, takes: Parameters<Chatter['sieve']>[0] = 'heard', given?: string): void {
+    if (this.isBusy || this.seen.has(bus)) return;
     this.seen.add(bus);
     const [name, sieve] = [given ?? classNameOf(Object.getPrototypeOf(bus) ?? {}), this.chatter.sieve(takes)];
     if (++this.wraps % MAX_REMEMBERED === 0) this.remembered = this.remembered.filter((one) => one.bus.deref());
     if (this.remembered.length < MAX_REMEMBERED) this.remembered.push({ bus: new WeakRef(bus), name, sieve });
     this.attach(bus, name, sieve);
-    return true;
   }
 
   /** Wraps each instance at its first call of one of these methods, if `takesOf` has it traced. */
@@ -40,23 +38,10 @@ export class AutoWrapper {
     methods: readonly string[],
     takesOf: (bus: object) => 'all' | 'heard' | undefined = () => 'heard',
   ): void {
-    const wrapper = this;
-    const patches = new Patches();
-    const aliases = new Map<unknown, string[]>();
-    for (const key of methods)
-      aliases.set(Reflect.get(prototype, key), [...(aliases.get(Reflect.get(prototype, key)) ?? []), key]);
-    for (const keys of aliases.values()) {
-      patches.methods(prototype, keys, (original) => {
-        return function (this: Record<string, AppFunction>, ...args: unknown[]): unknown {
-          const takes = Object(this) === this && takesOf(this);
-          const [key = ''] = keys;
-          // Unless a subclass's own method has led here, the call is made anew, through what the lens has just put there.
-          const isDirect = takes && Reflect.get(Object.getPrototypeOf(this) ?? {}, key) === Reflect.get(prototype, key);
-          const isNew = takes && wrapper.wrap(this, takes);
-          return Reflect.apply(isNew && isDirect ? (this[key] as AppFunction) : original(), this, args);
-        };
-      });
-    }
+    this.routes.hook(prototype, methods, (bus) => {
+      const takes = takesOf(bus);
+      if (takes) this.wrap(bus, takes);
+    });
   }
 
   /** Runs the lens's own work, whose emitters are not the app's. */
@@ -85,7 +70,8 @@ export class AutoWrapper {
 
   private attach(bus: object | undefined, name: string, sieve: Sieve): void {
     try {
-      if (bus) this.unseen(() => this.lens.buses.wrap(bus, { name }, sieve));
+      const patchesFor = this.routes.patchesFor.bind(this.routes);
+      if (bus) this.unseen(() => this.lens.buses.wrap(bus, { name }, { sieve, patchesFor }));
     } catch {
       // It is frozen, or only looks like a bus. Nobody asked for this one in particular.
     }

@@ -37,7 +37,7 @@ export class Chatter {
     };
     return {
       emitted: (event, emit) => {
-        const owner = hearsAll ? APP : (owners.get(event) ?? learn(event, callerOf(emit)));
+        const owner = hearsAll ? APP : (owners.get(event) ?? learn(event, callerOf(emit, 'emit')));
         if (owner === APP) this.standIn = undefined;
         if (typeof owner !== 'string') return owner === APP || (takes === 'all' && 'node');
         if (takes === 'all' || owner === this.standIn || this.isChosen(owner)) return owner;
@@ -46,7 +46,7 @@ export class Chatter {
       },
       added(event, registrar) {
         if (!registrar) return hearsAll || owners.get(event) === APP;
-        if (takes === 'emitted' || callerOf(registrar) !== APP) return false;
+        if (takes === 'emitted' || callerOf(registrar, 'add') !== APP) return false;
         if (typeof event === 'string' && event.includes('*')) hearsAll = true;
         learn(event, APP);
         return true;

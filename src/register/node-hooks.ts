@@ -9,8 +9,9 @@ import type { AutoWrapper } from './auto-wrapper.ts';
 type Takes = 'all' | 'emitted' | 'heard' | undefined;
 
 const CONSTRUCTOR_FRAMES = 12;
+const ADDERS = ['on', 'addListener', 'prependListener', 'once', 'prependOnceListener'];
 
-/** Wraps an emitter as it is made, so that an `emit` which its constructor binds is traced. Node's own are not touched. */
+/** Wraps an emitter as it is made, when the stack tells whose class it is. The calls of Node's own are passed straight on. */
 export function hookNodeEmitters(wrapper: AutoWrapper): void {
   const classes = new WeakMap<object, Takes>([[EventEmitter.prototype, 'heard']]);
   const takesOf = (prototype: object, callee: AppFunction): Takes => {
@@ -41,8 +42,9 @@ export function hookNodeEmitters(wrapper: AutoWrapper): void {
       return result;
     };
   });
+  wrapper.routes.hook(EventEmitter.prototype, ['emit']);
   // Old code inherits from EventEmitter, or copies its methods, without calling its constructor.
-  wrapper.wrapOnUse(EventEmitter.prototype, ['on', 'addListener'], (bus) =>
+  wrapper.wrapOnUse(EventEmitter.prototype, ADDERS, (bus) =>
     dataOf(bus, '_events') === undefined && !('pipe' in bus) ? 'heard' : undefined,
   );
   if (wrapper.chatter.isChosenEmitter('process')) wrapper.wrap(process, 'all', 'process');

@@ -1,12 +1,18 @@
+import { readFileSync } from 'node:fs';
 import Module, { createRequire, register } from 'node:module';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { types } from 'node:util';
 import vm from 'node:vm';
+import { traceHandlersOfClass } from '../entries/nest-events.ts';
 import type { AppFunction } from '../recorder/context.ts';
+import type { Entries } from '../recorder/entries.ts';
 import { Patches } from '../recorder/patches.ts';
 import type { AutoWrapper } from './auto-wrapper.ts';
 
 const ENTRY =
   /[\\/]node_modules[\\/](eventemitter3(?=[\\/]index\.js$)|eventemitter2(?=[\\/]lib[\\/]eventemitter2\.js$)|emittery(?=[\\/]index\.js$)|mitt(?=[\\/]dist[\\/]mitt(?:\.umd)?\.m?js$))/;
+const NEST = '@nestjs/event-emitter';
+const NEST_FILE = /[\\/]@nestjs[\\/]event-emitter[\\/]dist[\\/](index|event-subscribers\.loader)\.js$/;
 const METHODS: Record<string, string[]> = {
   eventemitter3: ['on', 'addListener', 'once', 'emit'],
   eventemitter2: [
@@ -21,16 +27,25 @@ const METHODS: Record<string, string[]> = {
     'prependAny',
     'emit',
     'emitAsync',
+    '_on',
   ],
   emittery: ['on', 'onAny', 'emit', 'emitSerial'],
 };
 const HOOK = 'event-lens.hookPackage';
 
-/** For Node's loader thread: puts a module in front of each of those two, which hands its default export to the lens. */
+/**
+ * For Node's loader thread: puts a module in front of mitt and emittery, which hands the default export to the lens,
+ * and has Nest hand over the class that subscribes its handlers.
+ */
 const LOADER = `
 export async function load(url, context, next) {
   const [, name] = /\\/node_modules\\/(mitt(?=\\/dist\\/mitt\\.mjs$)|emittery(?=\\/index\\.js$))/.exec(url) ?? [];
   const loaded = await next(url, context);
+  if (loaded.format === 'module' && url.endsWith('/${NEST}/dist/event-subscribers.loader.js')) {
+    const source = typeof loaded.source === 'string' ? loaded.source : new TextDecoder().decode(loaded.source);
+    const found = 'typeof EventSubscribersLoader === "function" && EventSubscribersLoader';
+    return { ...loaded, source: source + '\\n;globalThis[Symbol.for("${HOOK}")]?.("${NEST}", ' + found + ');' };
+  }
   if (!name || loaded.format !== 'module') return loaded;
   const real = JSON.stringify(url + '?event-lens');
   const hooked = 'globalThis[Symbol.for("${HOOK}")]?.("' + name + '", real) ?? real';
@@ -38,19 +53,22 @@ export async function load(url, context, next) {
 }`;
 
 /** Hooks each bus package as it loads: through `require`, `import` or Jest's own loader. */
-export function hookPackages(wrapper: AutoWrapper, roots: readonly string[]): void {
+export function hookPackages(wrapper: AutoWrapper, roots: readonly string[], entries: Entries | undefined): void {
   const hooked = new WeakSet<object>();
   /** Returns what the package should export. */
   const hook = (name: string, exported: unknown): unknown => {
     if (name === 'mitt') return typeof exported === 'function' ? wrappingFactory(exported, wrapper) : exported;
     const { prototype } = Object(typeof exported === 'function' ? exported : Object(exported).default);
-    if (prototype && !hooked.has(prototype)) wrapper.wrapOnUse(prototype, METHODS[name] ?? []);
-    if (prototype) hooked.add(prototype);
+    if (!prototype || hooked.has(prototype)) return exported;
+    hooked.add(prototype);
+    if (name !== NEST) wrapper.wrapOnUse(prototype, METHODS[name] ?? []);
+    else if (entries) traceHandlersOfClass(prototype, entries);
     return exported;
   };
   const loaded = (file: unknown, module: { exports?: unknown }): void => {
     const name = ENTRY.exec(String(file))?.[1];
     if (name && module.exports) module.exports = hook(name, module.exports);
+    else if (NEST_FILE.test(String(file))) hook(NEST, nestLoaderOf(String(file), module.exports));
   };
 
   const patches = new Patches();
@@ -65,16 +83,19 @@ export function hookPackages(wrapper: AutoWrapper, roots: readonly string[]): vo
     return function (this: unknown, ...args: unknown[]): unknown {
       const compiled = Reflect.apply(original(), this, args) as AppFunction;
       const [, parameters, options] = args as [string, string[] | undefined, vm.CompileFunctionOptions | undefined];
-      if (!ENTRY.test(options?.filename ?? '') || parameters?.[0] !== 'module') return compiled;
+      const file = options?.filename ?? '';
+      if (!(ENTRY.test(file) || NEST_FILE.test(file)) || parameters?.[0] !== 'module') return compiled;
       return function (this: unknown, ...given: unknown[]): unknown {
         const result = Reflect.apply(compiled, this, given);
-        loaded(options?.filename, Object(given[0]));
+        loaded(file, Object(given[0]));
         return result;
       };
     };
   });
-  // These two are ES modules, which only a loader can come between. It costs a thread, so it is there only if they are.
-  if (!['mitt', 'emittery'].some((name) => roots.some((root) => isInstalled(name, root)))) return;
+  // Only a loader can come between ES modules. It costs a thread, so it is there only if one of these is.
+  const needsLoader = (root: string): boolean =>
+    isInstalled('mitt', root) || isInstalled('emittery', root) || isNestModule(root);
+  if (!roots.some(needsLoader)) return;
   Object.defineProperty(globalThis, Symbol.for(HOOK), { value: hook });
   wrapper.unseen(() => register(`data:text/javascript,${encodeURIComponent(LOADER)}`));
 }
@@ -85,6 +106,27 @@ function wrappingFactory(create: AppFunction, wrapper: AutoWrapper): AppFunction
     wrapper.wrap(bus, 'heard', 'mitt');
     return bus;
   };
+}
+
+/** A `require` of the package as an ES module shows only its index, which does not export the class. */
+function nestLoaderOf(file: string, exported: unknown): unknown {
+  try {
+    const isIndex = file.endsWith('index.js') && types.isModuleNamespaceObject(exported);
+    return Object(isIndex ? createRequire(file)('./event-subscribers.loader.js') : exported).EventSubscribersLoader;
+  } catch {
+    // This version keeps it elsewhere, so its handlers go unnamed.
+    return undefined;
+  }
+}
+
+/** It is an ES module from version 12 on. */
+function isNestModule(root: string): boolean {
+  try {
+    const entry = createRequire(join(root, 'index.js')).resolve(NEST);
+    return JSON.parse(readFileSync(join(dirname(entry), '../package.json'), 'utf8')).type === 'module';
+  } catch {
+    return false;
+  }
 }
 
 function isInstalled(name: string, root: string): boolean {

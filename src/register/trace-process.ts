@@ -7,6 +7,7 @@ import { now } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { isOwnFile, packageOf } from '../model/place.ts';
 import { Redactor } from '../payload/redactor.ts';
+import { entriesOf } from '../recorder/entries.ts';
 import { Patches } from '../recorder/patches.ts';
 import { createWarner } from '../recorder/warnings.ts';
 import { packageRoots } from '../watchers/driver.ts';
@@ -52,7 +53,7 @@ function start(config: Config, mainPackage: string | undefined): void {
   Object.defineProperty(globalThis, ON_LENS, { value: wrapper.adopt.bind(wrapper) });
   hookNodeEmitters(wrapper);
   hookEventTargets(wrapper);
-  hookPackages(wrapper, packageRoots(config.root));
+  hookPackages(wrapper, packageRoots(config.root), entriesOf(own.lens, 'event-lens/register'));
 
   if (!process.send || !TEST_WORKER.some((name) => process.env[name])) return;
   // A test runner kills its worker as soon as it has the results, so the spans have to be stored before those leave.

@@ -34,7 +34,7 @@ const taps = new Map<Watcher, EffectTap>();
 
 export type WatcherChoice = Watcher | WatcherName | 'default';
 
-/** Starts the chosen watchers for one lens, and returns the function that stops them. One that fails costs a warning. */
+/** Starts the chosen watchers for one lens, and returns the function that stops them. A named one that fails warns. */
 export function startWatching(
   choices: readonly WatcherChoice[],
   { effects, entries }: Omit<WatchingLens, 'report'>,
@@ -50,13 +50,15 @@ export function startWatching(
   for (const name of WATCHER_NAMES) if (!chosen.has(name)) recorder.buffer.announce({ watcher: name, state: 'off' });
 
   for (const watcher of chosen.values()) {
+    // A default watcher may meet any version of its driver, which is no reason to write to the app's stderr.
+    const isAskedFor = choices.some((choice) => choice === watcher || choice === watcher.name);
     const report = (state: WatcherState): void => {
       recorder.buffer.announce({
         watcher: watcher.name,
         ...state,
         reason: state.reason && recorder.snapshotter.redactor.text(state.reason, 300),
       });
-      if (state.state === 'failed') recorder.warn(`${watcher.name} is not watched: ${state.reason}`);
+      if (state.state === 'failed' && isAskedFor) recorder.warn(`${watcher.name} is not watched: ${state.reason}`);
     };
     const tap = taps.get(watcher) ?? start(watcher, roots);
     tap.lenses.set(recorder, { effects, entries, report });

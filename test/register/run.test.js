@@ -1,33 +1,12 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { COMMAND, project } from '../support/project.js';
+import { NODE, running } from '../support/running.js';
 import { describeWith, REDIS, uniqueName } from '../support/services.js';
 
-const NODE = process.execPath;
 const ORDERS = `import { EventEmitter } from 'node:events';
 class Orders extends EventEmitter {}
 const orders = new Orders().on('placed', function save() {});
 `;
-
-function running(files) {
-  const app = project();
-  for (const [name, text] of Object.entries(files)) app.write(name, text);
-  return {
-    ...app,
-    traced: (args, flags = [], options) => app.start([COMMAND, 'run', ...flags, '--', ...args], options),
-    /** Each trace as `bus:name(children)`, oldest first. */
-    async seen() {
-      const traces = await Promise.all(
-        (await app.json('traces --limit 200')).reverse().map(({ traceId }) => app.json(`trace ${traceId}`)),
-      );
-      return traces.map(({ spans }) =>
-        spans
-          .map(({ kind, name, attributes }) => (kind === 'dispatch' ? `${attributes?.bus}:${name}` : name))
-          .join(' '),
-      );
-    },
-  };
-}
 
 const EVERY_BUS = `
 function hear() {}
