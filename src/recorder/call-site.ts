@@ -3,6 +3,8 @@ import type { AppFunction } from './context.ts';
 import { originalPlace } from './source-maps.ts';
 
 const FRAMES = 8;
+/** The names of the methods that add a listener, as a stack frame has them. */
+export const ADDER = /(?:^|\.)(?:on|once|addListener|prepend(?:Once)?Listener)$/;
 const MAX_CACHED = 5000;
 const places = new Map<string, Place>();
 
@@ -10,7 +12,11 @@ const places = new Map<string, Place>();
 export function callSiteOf(callee: AppFunction, frames = FRAMES, isAppOnly = false): Place | undefined {
   const sites = framesBelow(callee, frames);
   const files = sites.map((site) => site.getFileName() ?? '');
-  let index = files.findIndex((file) => !isNodeFile(file) && !isLibraryFile(file) && !isOwnFile(file));
+  const isApp = (file: string): boolean => !isNodeFile(file) && !isLibraryFile(file) && !isOwnFile(file);
+  const isAdder = (at: number): boolean => ADDER.test(sites[at]?.getFunctionName() ?? '');
+  let index = files.findIndex(isApp);
+  // Under `run` the lens stands beneath a subclass's own `on`, which only passes on its caller's listener.
+  while (isAdder(index - 1) && isAdder(index) && isApp(files[index + 1] ?? 'node:')) index++;
   if (index < 0 && !isAppOnly) index = files.findIndex((file) => !isNodeFile(file) && !isOwnFile(file));
   const site = sites[index];
   if (!site) return undefined;

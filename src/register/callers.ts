@@ -1,5 +1,5 @@
 import { isNodeFile, isOwnFile, packageOf } from '../model/place.ts';
-import { framesBelow } from '../recorder/call-site.ts';
+import { ADDER, framesBelow } from '../recorder/call-site.ts';
 import type { AppFunction } from '../recorder/context.ts';
 
 /** They only pass a call on to themselves, as `once` does to `on`. */
@@ -7,10 +7,7 @@ const BUS_PACKAGE = /^(?:eventemitter[23]|emittery|mitt|events)$/;
 /** It adds only the app's `@OnEvent` methods. */
 const NEST_EVENTS = '@nestjs/event-emitter';
 /** A library's method of such a name acts for its caller: it is an override, or a facade such as socket.io's. */
-const GO_BETWEENS = {
-  emit: /(?:^|\.)emit$/,
-  add: /(?:^|\.)(?:on|once|addListener|prepend(?:Once)?Listener)$/,
-};
+const GO_BETWEENS = { emit: /(?:^|\.)emit$/, add: ADDER };
 const FRAMES = 12;
 
 export const APP = Symbol('the app');

@@ -47,7 +47,9 @@ export class Routes {
 
   /** Patches that go into the hooks, for each method of the bus that has one. */
   patchesFor(bus: Bus): Patches {
-    const routed: Routed = { bus, replacements: new Map() };
+    // What shares the bus's registry has to follow it from one lens to the next.
+    const known = this.byBus.get(bus);
+    const routed: Routed = known?.bus === bus ? known : { bus, replacements: new Map() };
     return new RoutedPatches(
       routed,
       (key) => this.hookOf(bus, key),

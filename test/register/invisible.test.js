@@ -50,6 +50,14 @@ it('traces an emitter that is copied as knex does, mixed in as Express does, or 
   expect(await app.seen()).toEqual(['EventEmitter:copied hear', 'Object:mixed hear', 'EventEmitter:proxied hear']);
 });
 
+it('goes on tracing through a Proxy when a lens of the app takes over', async () => {
+  const app = await unnoticed(`const bus = new Proxy(new (require('node:events'))().on('a', function hear() {}), {});
+    bus.emit('a');
+    if (process.env.NODE_OPTIONS?.includes('event-lens')) require('event-lens').createLens();
+    bus.emit('a');`);
+  expect(await app.seen()).toEqual(Array(2).fill('EventEmitter:a hear'));
+});
+
 it("records what a library's facade lets the app hear, and not an emit that goes to the network", async () => {
   const app = await unnoticed(
     `const { Server } = require('sockets');
@@ -75,6 +83,15 @@ it("records what a library's facade lets the app hear, and not an emit that goes
     },
   );
   expect(await app.seen()).toEqual(['EventEmitter:connection greet', 'Socket:hello echo']);
+});
+
+it("places a listener where it was added, past the app's own override of on", async () => {
+  const app = running({
+    'app.cjs': `class Bus extends require('node:events') { on(event, listener) { return super.on(event, listener); } }
+      new Bus().on('a', () => {}).emit('a');`,
+  });
+  await app.traced([NODE, 'app.cjs']).done;
+  expect(await app.seen()).toEqual(['Bus:a app.cjs:2']);
 });
 
 it('says nothing of a frozen registry, or of a driver that a default watcher does not support', async () => {
