@@ -14,6 +14,7 @@ const CONTENDERS = {
   floor: 'floor',
   opentelemetry: 'OpenTelemetry SDK',
   lens: 'lens',
+  'stuck-outputs': 'lens, outputs stuck',
 };
 
 function measure(name, mode, cascades) {
@@ -46,6 +47,8 @@ for (const [name, title] of Object.entries(CONTENDERS))
   console.log(title.padEnd(22) + withRange(name, 'threadUs') + withRange(name, 'cpuUs'));
 
 const burst = measure('lens', 'burst', BURST);
+const { endedMs } = measure('stuck-outputs', 'exit', 1000);
+const exitMs = Date.now() - endedMs;
 const addedUs = (driver) =>
   Number(execFileSync(process.execPath, [fileURLToPath(new URL('watcher.js', import.meta.url)), driver]));
 const floorUs = median('floor', 'threadUs') / SPANS_PER_CASCADE;
@@ -54,6 +57,13 @@ const targets = [
   ['whole process CPU, against OpenTelemetry', median('lens', 'cpuUs') / median('opentelemetry', 'cpuUs'), 1],
   ['bytes on disk per span', median('lens', 'bytes') / median('lens', 'spans'), 120],
   [`peak MB, ${BURST} cascades that never yield`, burst.peakMb, 256],
+  [
+    'app thread with stuck outputs, against none',
+    median('stuck-outputs', 'threadUs') / median('lens', 'threadUs'),
+    1.2,
+  ],
+  ['peak memory with stuck outputs, against none', median('stuck-outputs', 'peakMb') / median('lens', 'peakMb'), 2],
+  ['seconds to exit with stuck outputs', exitMs / 1000, 2],
   ...['better-sqlite3', 'pg'].map((driver) => [
     `added to a call of ${driver}, in floors`,
     addedUs(driver) / floorUs,

@@ -22,6 +22,12 @@ async function steady(total) {
   }
 }
 
+if (mode === 'exit') {
+  for (let index = 0; index < cascades; index++) contender.run(index);
+  console.log(JSON.stringify({ endedMs: Date.now() }));
+  process.exit();
+}
+
 if (mode === 'steady') await steady(WARM_UP);
 const [cpuBefore, loopBefore] = [process.cpuUsage(), performance.eventLoopUtilization()];
 if (mode === 'steady') await steady(cascades);

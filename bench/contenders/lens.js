@@ -10,10 +10,11 @@ import { orderCascade } from '../cascade.js';
 const COMMAND = fileURLToPath(new URL('../../bin/event-lens.js', import.meta.url));
 
 /** Every option at its default, recording into a SQLite file. */
-export default function lens() {
+export default function lens(options) {
   const folder = mkdtempSync(join(tmpdir(), 'event-lens-bench-'));
   const store = join(folder, 'lens.db');
-  const lens = createLens({ store });
+  const lens = createLens({ store, ...options });
+  process.on('exit', () => rmSync(folder, { recursive: true }));
   return {
     ...orderCascade({ bus: lens.wrap(new EventEmitter()) }),
     flush: lens.flush,
@@ -22,7 +23,6 @@ export default function lens() {
       const { spans, dropped, bytes } = JSON.parse(
         execFileSync(process.execPath, [COMMAND, 'status', '--json', '--store', store]),
       );
-      rmSync(folder, { recursive: true });
       return { spans, dropped, bytes };
     },
   };

@@ -27,9 +27,12 @@ function explain(issue: z.core.$ZodIssue): string[] {
     return typeof key === 'number' ? `${parent}[${key}]` : fieldPath(parent, String(key));
   }, '');
   if (issue.code !== 'unrecognized_keys') {
-    const isSecret =
-      HOLDS_SECRETS.test(String(issue.path[0])) && typeof issue.input === 'string' && issue.path[1] !== 'on';
-    const shown = isSecret ? 'not valid' : quote(issue.input);
+    // For a wrong `type`, zod reports the object that has it.
+    const input =
+      issue.code === 'invalid_union' && issue.discriminator ? Object(issue.input)[issue.discriminator] : issue.input;
+    const isHarmless = issue.path.some((key) => key === 'on' || key === 'type' || key === 'cooldownMinutes');
+    const isSecret = HOLDS_SECRETS.test(String(issue.path[0])) && typeof input === 'string' && !isHarmless;
+    const shown = isSecret ? 'not valid' : quote(input);
     return [`${path || 'the configuration'} is ${shown}; expected ${issue.message}`];
   }
   const known = keysAt(issue.path);

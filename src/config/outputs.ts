@@ -36,7 +36,7 @@ const namedChannel = z.discriminatedUnion(
     }),
     z.strictObject({ type: z.literal('log') }),
   ],
-  { error: CHANNEL },
+  { error: 'one of slack, discord, webhook, mail, log' },
 );
 const channel = z.union([namedChannel, z.custom<(alert: Alert) => unknown>((value) => typeof value === 'function')], {
   error: CHANNEL,
@@ -72,7 +72,7 @@ export const outputsSchema = z.array(
       z.strictObject({ type: z.literal('jsonl'), path }),
       z.strictObject({ type: z.literal('module'), path, options: z.json().optional() }),
     ],
-    { error: 'an object whose type is jsonl or module' },
+    { error: ({ code }) => (code === 'invalid_union' ? 'jsonl or module' : 'an object with a type and a path') },
   ),
   { error: 'a list of outputs' },
 );

@@ -1,11 +1,12 @@
 import type { IncomingMessage } from 'node:http';
+import { followExpressErrors } from './express-errors.ts';
 import type { TracedRequest } from './requests.ts';
 
 export interface ExpressRequest extends IncomingMessage {
   originalUrl?: string;
   baseUrl?: string;
   params?: Record<string, unknown> | undefined;
-  route?: { path?: unknown } | undefined;
+  route?: { path?: unknown; stack?: unknown } | undefined;
 }
 
 /**
@@ -20,6 +21,7 @@ export function followExpressRoute(request: ExpressRequest, traced: TracedReques
   });
   follow(request, 'route', (route) => {
     if (route?.path === undefined) return;
+    followExpressErrors(request, route, traced);
     const prefix = (request.baseUrl ?? '')
       .split('/')
       .map((segment) => parameters.get(decoded(segment)) ?? segment)

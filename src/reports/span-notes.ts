@@ -111,7 +111,7 @@ export function outcomeOf({ attributes = {}, effects }: Span): string {
 export function framesOf({ stack = '' }: SpanError, { stacks, root }: NoteOptions): string[] {
   const frames = stack.split('\n').flatMap((line) => {
     const place = parseFrame(line);
-    return place && !isOwnFile(place.file)
+    return place && !isOwnFile(place.file) && place.file !== 'node:async_hooks'
       ? [{ file: place.file, text: line.trim().replace(place.file, () => shortPath(place.file, root)) }]
       : [];
   });

@@ -28,6 +28,7 @@ it.each([
   ['health?period=1h', 'health --period 1h'],
   ['audit', 'audit'],
   ['catalog', 'catalog'],
+  ['servers', 'servers'],
   ['flow?event=order.paid', 'flow --event order.paid'],
   ['compare?period=week', 'compare --period week'],
   ['compare?baseline=v1&release=v2', 'compare --baseline v1 --release v2'],

@@ -4,7 +4,20 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { describeInBrowser, visit } from '../support/browser.js';
 import { SHOP, served } from '../support/dashboard.js';
 
-const PAGES = ['', 'traces/order-1', 'statistics', 'health', 'flow', 'compare', 'catalog', 'entities/Order:1'];
+const PAGES = [
+  '',
+  'traces/order-1',
+  'statistics',
+  'health',
+  'flow',
+  'compare',
+  'catalog',
+  'entities/Order:1',
+  'errors',
+  'logs',
+  'metrics',
+  'servers',
+];
 const textOf = (page, selector) => page.locator(selector).first().innerText();
 const card = (page, title) => page.locator('.card', { has: page.getByRole('heading', { name: title }) }).innerText();
 const rowsOf = (page) => page.locator('[role=treeitem]:visible .label').allInnerTexts();
@@ -155,6 +168,20 @@ describeInBrowser('in a browser', () => {
     );
   });
 
+  it('resolves an error group, and saves its trace as a file', async () => {
+    const page = await visit(`${shop.url}errors`);
+    await page.getByRole('link', { name: 'RangeError: no supplier' }).click();
+    await page.getByRole('button', { name: 'Resolve' }).click();
+    await shows(page, '.heading .badge', 'resolved');
+    expect(await shop.json('errors')).toMatchObject([{ status: 'resolved', count: 2 }]);
+    await page.getByRole('link', { name: 'reorder on stock.low' }).first().click();
+    const [download] = await Promise.all([
+      page.waitForEvent('download'),
+      page.getByRole('link', { name: 'Export' }).click(),
+    ]);
+    expect(download.suggestedFilename()).toMatch(/^trace-[\da-f]{32}\.otlp\.json$/);
+  });
+
   it('replays after signing in and confirming, with the value that was redacted', async () => {
     const app = await served([], { args: ['--token', 'a-token-for-this-test'] });
     const running = app.startApp(`
@@ -180,7 +207,10 @@ describeInBrowser('in a browser', () => {
     const source = `const text = ${JSON.stringify(markup)};
       const lens = createLens({ service: text, release: text + process.env.RELEASE, describe: () => ({ entities: [text], tags: { [text]: text, user: text } }) });
       const listener = Object.defineProperty(() => { throw Object.assign(new Error(text), { name: text }); }, 'name', { value: text });
-      try { lens.trace(text, () => lens.wrap(new EventEmitter(), { name: text }).on(text, listener).emit(text, { [text]: text + '\\u202e' }), { correlationId: text }); } catch {}`;
+      try { lens.trace(text, () => lens.wrap(new EventEmitter(), { name: text }).on(text, listener).emit(text, { [text]: text + '\\u202e' }), { correlationId: text }); } catch {}
+      lens.audit(text, text, { text });
+      lens.metrics.count(text, { text });
+      lens.schedule(text, () => {});`;
     const app = await served([source, source]);
     const page = await visit(app.url);
     await app.run(source);
@@ -200,6 +230,11 @@ describeInBrowser('in a browser', () => {
       `flow?event=${encoded}`,
       'compare',
       'catalog',
+      'errors',
+      `errors/${(await app.json('errors'))[0].id}`,
+      'logs',
+      'metrics',
+      'servers',
       `entities/${encoded}`,
     ]) {
       await page.goto(app.url + path);

@@ -304,3 +304,29 @@ it('Hono names the route that answered', async () => {
   for (const path of ['/admin/a', '/any/a', '/other']) await app.request(path);
   expect(ofKind('request').map(({ name }) => name)).toEqual(['GET /admin/:id', 'GET /any/:id', 'GET /*']);
 });
+
+it('has the error that an Express route threw or passed on, if the answer is a 500', async () => {
+  const { lens, ofKind } = watching();
+  const app = express()
+    .use(httpMiddleware(lens))
+    .get('/throws', () => JSON.parse('{'))
+    .get(
+      '/rejects',
+      (_i, _r, next) => next(),
+      () => Promise.reject(new RangeError('late')),
+    )
+    .get('/skips', (_i, _r, next) => next('route'))
+    .get('/skips', (_, response) => response.sendStatus(503))
+    .get('/refuses', (_i, _r, next) => next({ status: 400 }))
+    .use((error, _i, response, _n) => response.sendStatus(error.status ?? 500));
+  const url = await listening(createServer(app));
+  const statuses = [];
+  for (const path of ['throws', 'rejects', 'skips', 'refuses']) statuses.push((await fetch(`${url}/${path}`)).status);
+  expect(statuses).toEqual([500, 500, 503, 400]);
+  expect(ofKind('request').map(({ error }) => error?.name)).toEqual([
+    'SyntaxError',
+    'RangeError',
+    'HttpError',
+    undefined,
+  ]);
+});

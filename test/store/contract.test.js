@@ -126,7 +126,7 @@ describe.each([
   it('reads the rollups of some names only', async () => {
     const store = open();
     await write(store, { rollups: ['a', 'b'].map((name) => rollup({ name }, 0, [1])) });
-    expect(await store.rollups(0, FOR_EVER, ['b', 'c'])).toMatchObject([{ series: { name: 'b' } }]);
+    expect(await store.rollups(0, FOR_EVER, { names: ['b', 'c'] })).toMatchObject([{ series: { name: 'b' } }]);
   });
 
   it('changes a document from its stored value, tells what changed, and lets one expire', async () => {
@@ -176,6 +176,44 @@ describe.each([
     expect(bytes).toBeLessThanOrEqual(1e6);
     expect(traces).toBeGreaterThan(400);
     expect(newestMs).toBe(5000);
+  });
+
+  it('finds marks newest first, each once, and keeps audit entries as long as rollups', async () => {
+    const store = open();
+    const mark = (atMs, type) => ({
+      atMs,
+      type,
+      level: 'info',
+      message: `m${atMs}`,
+      source: SOURCE,
+      process: 'host:1',
+    });
+    const times = async (hints) => {
+      const all = [];
+      for (let page = await store.findMarks(hints); page; page = page.next && (await store.findMarks(hints, page.next)))
+        all.push(...page.found.flatMap(({ mark: { type, atMs } }) => ((hints.type ?? type) === type ? atMs : [])));
+      return all;
+    };
+    await write(store, {
+      marks: Array.from({ length: 500 }, (_, index) => mark(index + 1, index % 100 ? 'log' : 'audit')),
+    });
+    expect(await times({})).toEqual(Array.from({ length: 500 }, (_, index) => 500 - index));
+    expect(await times({ type: 'audit', sinceMs: 101, untilMs: 301 })).toEqual([301, 201, 101]);
+    expect(await times({ word: 'M499' })).toContain(499);
+    await prune(store, { tracesBeforeMs: 499, rollupsBeforeMs: 300 });
+    expect(await times({})).toEqual([500, 499, 401, 301]);
+    await store.clear();
+    expect(await times({})).toEqual([]);
+  });
+
+  it('keeps the totals of all time until a series has no rollup left', async () => {
+    const store = open();
+    const counts = async () => (await store.lifetimeTotals()).map(({ series, totals }) => [series.name, totals.count]);
+    await write(store, { rollups: [rollup(SAVE, DAY_MS, [1, 2]), rollup({ name: 'gone' }, DAY_MS, [1])] });
+    await write(store, { rollups: [rollup(SAVE, 9 * DAY_MS, [3])] });
+    await prune(store, { nowMs: 9 * DAY_MS, rollupsBeforeMs: 5 * DAY_MS });
+    expect(await counts()).toEqual([['save', 3]]);
+    expect((await store.rollups(0, FOR_EVER)).map(({ totals }) => totals.count)).toEqual([1]);
   });
 
   it('merges rollups as they age without changing their totals, and drops expired ones', async () => {

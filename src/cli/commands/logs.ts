@@ -71,7 +71,7 @@ function render(entries: LogEntry[], screen: Screen): string[] {
         text: (row) => (row.type === 'audit' ? 'audit' : row.level),
         color: (row) => (row.type === 'audit' ? 'cyan' : COLORS.get(row.level)),
       },
-      { title: 'TRACE', text: (row) => row.traceId?.slice(0, 12) ?? '', color: () => 'dim', dropRank: 1 },
+      { title: 'TRACE', text: (row) => row.traceId?.slice(0, 16) ?? '', color: () => 'dim', dropRank: 1 },
       { title: 'MESSAGE', text: markText, wraps: true },
     ],
     screen,

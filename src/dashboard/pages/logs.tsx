@@ -49,7 +49,7 @@ export function logsPage(routes: Routes): void {
                   cell: ({ traceId, spanId }) =>
                     traceId && (
                       <a href={traceUrl(traceId, spanId ?? undefined)}>
-                        <code>{traceId.slice(0, 12)}</code>
+                        <code>{traceId.slice(0, 16)}</code>
                       </a>
                     ),
                 },

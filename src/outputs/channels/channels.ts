@@ -32,7 +32,7 @@ export function destinationsOf(
         case 'mail':
           return sendMail(alert, channel, root);
         case 'log':
-          return writeSync(2, `event-lens: ${line(titleOf(alert), 300)}. ${linesOf(alert).join(' ')}\n`);
+          return writeSync(2, `event-lens: ${[line(titleOf(alert), 300), ...linesOf(alert)].join(' | ')}\n`);
         case 'function':
           return call(index, alert);
       }

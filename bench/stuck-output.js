@@ -1,0 +1,1 @@
+export default () => ({ write: () => new Promise(() => setInterval(() => {}, 1000)) });
