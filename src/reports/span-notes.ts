@@ -1,3 +1,4 @@
+import type { Anomaly } from '../model/anomaly.ts';
 import { formatDuration } from '../model/duration.ts';
 import { plural } from '../model/figures.ts';
 import type { Json } from '../model/json.ts';
@@ -22,6 +23,7 @@ export interface NoteOptions {
   root: string;
 }
 
+const MAX_LOOP = 24;
 const MAX_CHANGES = 12;
 const MAX_MESSAGE_LINES = 6;
 
@@ -125,11 +127,23 @@ export function changeText({ path, before, after }: Change): string {
   return `${path && `${path}: `}${side(before)} → ${side(after)}`;
 }
 
-export function notesOf({ nodes, fold }: OutlineRow, options: NoteOptions, width: number): Note[] {
+export function notesOf({ nodes, fold, parent }: OutlineRow, options: NoteOptions, width: number): Note[] {
   const failed =
     fold === 'deep' ? descendants(nodes).find(isSourceOfError) : fold ? undefined : nodes.find(isSourceOfError);
   const error = failed?.span.error ? errorNotes(failed.span.error, options) : [];
-  return fold ? error : [...error, ...spanNotes(nodes[0].span, options, width)];
+  if (fold) return error;
+  const { span } = nodes[0];
+  const anomalies = span.anomalies.filter((anomaly) => !isToldAbove(anomaly, span, parent));
+  return [...error, ...spanNotes({ ...span, anomalies }, options, width)];
+}
+
+/** In a loop, each round would say again what the first has said. */
+function isToldAbove({ type }: Anomaly, { name, event }: Span, parent: OutlineRow | undefined): boolean {
+  for (let row = parent, steps = 0; row && steps < MAX_LOOP; row = row.parent, steps++) {
+    const { span } = row.nodes[0];
+    if (span.name === name && span.event === event && span.anomalies.some((one) => one.type === type)) return true;
+  }
+  return false;
 }
 
 /** An error is spelled out where it was thrown, not on each span that it passed through. */

@@ -175,6 +175,7 @@ describe('cycle', () => {
       ['a sets itself off again: a → ping → b → pong → a. The loop closes at app1.mjs:7.'],
     ]);
     const { stdout } = await cli('trace last');
+    expect(stdout.match(/error-spike: ping/g)).toHaveLength(1);
     expect([stdout.split('\n').length < 50, /spans deeper/.test(stdout), /RangeError/.test(stdout)]).toEqual([
       true,
       true,
