@@ -30,8 +30,8 @@ import { writerSettings } from './settings.ts';
 import { MemoryStore } from './store/memory.ts';
 import { packageRoots } from './watchers/driver.ts';
 import { startWatching, type WatcherChoice } from './watchers/watching.ts';
-import { inlineLink } from './writer/inline-link.ts';
 import type { AppSide, Question, WriterLink } from './writer/link.ts';
+import { memoryLink } from './writer/memory-link.ts';
 import type { WriterSettings } from './writer/settings.ts';
 import { ThreadLink } from './writer/thread-link.ts';
 
@@ -42,7 +42,7 @@ export function createLens(options: LensOptions = {}): Lens {
   if (!config.enabled) return disabledLens();
   const memory = config.store === MEMORY_STORE ? new MemoryStore() : undefined;
   const { lens, recorder, buses, link, onClose } = wire(config, (settings, app) =>
-    memory ? inlineLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
+    memory ? memoryLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
   );
   const inside: Inside = { config, memory, recorder, buses, link, onClose };
   (globalThis as { [ON_LENS]?: (inside: Inside) => void })[ON_LENS]?.(inside);

@@ -8,8 +8,13 @@ export interface Fingerprint {
   frame: string | undefined;
 }
 
-/** What makes two errors the same: their type, their message without its variable parts, and the app's first frame. */
-export function fingerprintOf({ name, message, stack = '' }: SpanError, root: string, service: string): Fingerprint {
+/** What makes two errors the same: their type, their message without its variable parts, and the app's first frame. For one with no stack, `where` stands in for that. */
+export function fingerprintOf(
+  { name, message, stack = '' }: SpanError,
+  root: string,
+  service: string,
+  where: string,
+): Fingerprint {
   const pattern = patternOf(message);
   const frames = stack.split('\n').flatMap((text) => {
     const place = parseFrame(text);
@@ -18,12 +23,14 @@ export function fingerprintOf({ name, message, stack = '' }: SpanError, root: st
   const first = frames.find(({ file }) => !isLibraryFile(file)) ?? frames[0];
   const file = first && shortPath(first.file, root);
   // A function's name outlives the edits that shift its lines. What V8 puts before it depends on the caller.
-  const fn = /^\s*at (?:async |new )?(?:[^ ]*\.)?([\w$]+)(?: \[as \w+\])? \(/.exec(first?.text ?? '')?.[1];
+  const named = /^\s*at (?:async |new )?(?:[^ ]*\.)?([\w$]+)(?: \[as \w+\])? \(/.exec(first?.text ?? '')?.[1];
+  // A timer lends its own name to a function that has none.
+  const fn = named === '_onTimeout' || named === '_onImmediate' ? undefined : named;
   const id = createHash('sha256')
-    .update(JSON.stringify([service, name, pattern, file, fn ?? first?.line]))
+    .update(JSON.stringify([service, name, pattern, file, fn ?? first?.line ?? where]))
     .digest('hex')
     .slice(0, 10);
-  return { id, pattern, frame: first && `${fn ? `${fn} (` : ''}${file}:${first.line}${fn ? ')' : ''}` };
+  return { id, pattern, frame: first ? `${fn ? `${fn} (` : ''}${file}:${first.line}${fn ? ')' : ''}` : where };
 }
 
 export function patternOf(message: string): string {

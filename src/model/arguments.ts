@@ -9,6 +9,8 @@ export const isTextList = (value: unknown): boolean =>
 
 /** Throws for an option of `call` that is unknown or wrong. */
 export function checkArguments(call: string, options: object, checks: Record<string, Check>): void {
+  if (typeof options !== 'object' || options === null)
+    throw new TypeError(`${call}: options is ${quote(options)}; expected an object`);
   for (const [key, value] of Object.entries(options)) {
     const [isValid, expected] = Object.hasOwn(checks, key) ? (checks[key] as Check) : [];
     if (!isValid) {

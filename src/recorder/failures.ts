@@ -27,7 +27,7 @@ export class Failures {
     return { error: snapshot, ...grouped };
   }
 
-  /** False if it has been counted in that part already; without one, in any. */
+  /** False if it has been counted in that part already. Outside a trace (0), in any part; without a key, anywhere. */
   count(error: unknown, key?: number): boolean {
     const { latest } = this;
     const earlier = isObject(error)
@@ -37,7 +37,7 @@ export class Failures {
         : undefined;
     if (isObject(error)) this.counted.set(error, key ?? 0);
     else this.latest = { error, key: key ?? 0 };
-    return earlier === undefined || key === 0 || (key !== undefined && key !== earlier);
+    return earlier === undefined || (key === 0 ? earlier === 0 : key !== undefined && key !== earlier);
   }
 }
 

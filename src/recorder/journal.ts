@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { quote } from '../model/lens-error.ts';
 import { LOG_LEVELS, type LogLevel, SEVERITIES, type Severity } from '../model/mark.ts';
 import { dataOf } from '../model/reflect.ts';
@@ -29,8 +30,7 @@ export function createJournal(recorder: Recorder | undefined): Journal {
       if (typeof action !== 'string' || action === '')
         throw new TypeError(`lens.audit: action is ${quote(action)}; expected a name such as "order.refunded"`);
       if (!recorder?.isRecording()) return;
-      const id =
-        typeof actor === 'object' && actor !== null ? (textOf(dataOf(actor, 'id')) ?? actor) : (actor ?? undefined);
+      const id = isReadable(actor) ? (textOf(dataOf(actor, 'id')) ?? actor) : (actor ?? undefined);
       const who = id === undefined ? undefined : (textOf(id) ?? textIn(recorder, id));
       putMark(recorder, recorder.current(), {
         type: 'audit',
@@ -41,7 +41,7 @@ export function createJournal(recorder: Recorder | undefined): Journal {
       });
     },
     error(error, context) {
-      const given = typeof context === 'object' && context !== null ? dataOf(context, 'severity') : undefined;
+      const given = isReadable(context) ? dataOf(context, 'severity') : undefined;
       if (!recorder?.isRecording()) return;
       const isNew = recorder.failures.count(error, recorder.current()?.part.key ?? 0);
       putError(recorder, error, SEVERITIES.find((one) => one === given) ?? 'error', !isNew, context);
@@ -79,6 +79,11 @@ function putError(
   } catch (fault) {
     recorder.fault = fault;
   }
+}
+
+/** Any look at a proxy runs the app's code. */
+function isReadable(value: unknown): value is object {
+  return typeof value === 'object' && value !== null && !types.isProxy(value);
 }
 
 function textIn(recorder: Recorder, value: unknown): string {

@@ -106,7 +106,7 @@ export function runCancellable<T>(
     const why = `timed out after ${formatDuration(timeoutMs ?? 0)}`;
     cancel(new DOMException(`The step ${why}`, 'TimeoutError'), why);
   };
-  const timer = timeoutMs === undefined ? undefined : setTimeout(onTimeout, timeoutMs).unref();
+  const timer = timeoutMs === undefined ? undefined : setTimeout(onTimeout, timeoutMs);
   const heartbeat = (message?: string): void => {
     if (isOver) return;
     timer?.refresh();

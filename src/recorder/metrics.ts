@@ -77,7 +77,7 @@ export function createMetrics(recorder: Recorder | undefined): Metrics {
       if (label) recorder.buffer.addReading(label, value as number);
       if (!isValid)
         recorder.warn(
-          `A value of a metric was left out: ${quote(name)} got ${quote(value)}; expected a finite number${type === 'gauge' ? '' : ', 0 or more'}`,
+          `A value of a metric was left out: ${quote(name)} got ${quote(value)}; expected a number up to 2^53${type === 'gauge' ? '' : ', 0 or more'}`,
         );
     } catch (fault) {
       recorder.fault = fault;

@@ -99,6 +99,8 @@ export function createTestLens({ shuffleListeners, ...options }: TestLensOptions
       });
       const isBusy = (): boolean => !hasReturned || [...parts].some(({ open, letGo }) => open > letGo);
       await Promise.all([result, recorder.running.whenIdle(isBusy, ({ part }) => parts.has(part), timeoutMs)]);
+      // Subscribers hear of it all before the caller goes on.
+      recorder.handOver();
       return {
         ...assertionsOver(sourceOf(() => link.traces([...parts].map(partIdOf), generation))),
         result: await result,

@@ -24,9 +24,6 @@ export interface Incident extends Pick<Alert, 'type' | 'subject' | 'message' | '
   source?: Partial<Source>;
 }
 
-/** More subjects than this at one time would only be a flood. */
-const MAX_AT_ONCE = 100;
-
 export function incidentOf(anomaly: Anomaly, traceId: string | undefined): Incident {
   const { type, name, event, message } = anomaly;
   const subject = titleOf({ name, event: event === name ? undefined : event });
@@ -59,8 +56,7 @@ export class Alerter {
       const { service, environment } = { ...this.source, ...incident.source };
       const key = JSON.stringify([service, environment, incident.type, incident.key ?? incident.subject]);
       const first = subjects.get(key);
-      if (first || subjects.size < MAX_AT_ONCE)
-        subjects.set(key, first ? { ...first, count: first.count + incident.count } : incident);
+      subjects.set(key, first ? { ...first, count: first.count + incident.count } : incident);
     }
     const claimed = new Map<string, Alert | undefined>();
     const documents = [...subjects].map(

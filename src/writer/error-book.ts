@@ -43,7 +43,7 @@ export class ErrorBook {
 
   /** One that `isRepeat` has been counted, and can only make its group more severe. */
   add(error: SpanError, severity: Severity, occurrence: Omit<Occurrence, 'message'>, isRepeat = false): void {
-    const fingerprint = this.fingerprintOf(error);
+    const fingerprint = this.fingerprintOf(error, occurrence.where);
     const { atMs } = occurrence;
     const gain = this.gains.get(fingerprint.id) ?? {
       ...fingerprint,
@@ -82,10 +82,10 @@ export class ErrorBook {
     return opened;
   }
 
-  private fingerprintOf(error: SpanError): Fingerprint {
-    const text = `${error.name}${error.message}${error.stack}`;
+  private fingerprintOf(error: SpanError, where: string): Fingerprint {
+    const text = `${error.name}${error.message}${error.stack}${where}`;
     if (this.latest?.text !== text) {
-      const own = fingerprintOf(error, this.settings.root, this.settings.source.service);
+      const own = fingerprintOf(error, this.settings.root, this.settings.source.service, where);
       if (this.ids.size < MAX_GROUPS) this.ids.add(own.id);
       this.latest = { text, fingerprint: this.ids.has(own.id) ? own : OTHER };
     }
@@ -108,7 +108,8 @@ export class ErrorBook {
       this.opened.set(id, {
         type: 'new-error',
         subject: `${error.name}: ${pattern}`,
-        key: id,
+        // That a fix has not worked is news, however recent the last alert.
+        key: `${id} ${stored?.resolvedMs ?? ''}`,
         message,
         count,
         traceId: latest.traceId,

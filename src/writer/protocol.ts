@@ -34,3 +34,6 @@ export const STORED = HALT_SLOTS + 2;
 export const SLOTS = HALT_SLOTS + 3;
 
 export const GONE = 2 ** 31 - 1;
+
+/** In place of a store's path. */
+export const IN_MEMORY = 'memory';

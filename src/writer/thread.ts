@@ -1,8 +1,11 @@
 import { workerData } from 'node:worker_threads';
+import { Refusal } from '../outputs/courier.ts';
+import { MemoryStore } from '../store/memory.ts';
 import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
 import { guarded, OUT_OF_TIME, PHASE, publish } from './halt.ts';
 import type { Question } from './link.ts';
-import { BACKLOG, DONE, GONE, type Reply, type Request, STORED, type ThreadData } from './protocol.ts';
+import { printDirectly } from './own-stdio.ts';
+import { BACKLOG, DONE, GONE, IN_MEMORY, type Reply, type Request, STORED, type ThreadData } from './protocol.ts';
 import { Writer } from './writer.ts';
 
 // The entry point of the writer's thread.
@@ -11,9 +14,10 @@ import { Writer } from './writer.ts';
 const BUSY_TIMEOUT_MS = 50;
 
 const { path, settings, port, shared } = workerData as ThreadData;
+printDirectly();
 const reply = (message: Reply): void => port.postMessage(message);
 
-const questions = new Map<number, { isReplay: boolean; settle(answer: { value?: unknown; error?: string }): void }>();
+const questions = new Map<number, { settle(answer: { value?: unknown; error?: string }): void; giveUp(): void }>();
 let asked = 0;
 /** The app's thread is waiting for this one, and cannot answer until that is over. */
 let isAwaited = false;
@@ -22,17 +26,21 @@ function ask(question: Question): Promise<unknown> {
   const id = ++asked;
   reply({ type: 'question', id, question });
   return new Promise((resolve, reject) => {
-    if (isAwaited && question.type !== 'replay') resolve(undefined);
-    else
-      questions.set(id, {
-        isReplay: question.type === 'replay',
-        settle: ({ value, error }) => (error === undefined ? resolve(value) : reject(new Error(error))),
-      });
+    const giveUp = (): void => {
+      if (question.type === 'spans') resolve(undefined);
+      if (question.type === 'alert')
+        reject(new Refusal('It was called as the process ended, and may not have finished.', 'never'));
+    };
+    const settle = ({ value, error }: { value?: unknown; error?: string }): void =>
+      error === undefined ? resolve(value) : reject(new Error(error));
+    questions.set(id, { settle, giveUp });
+    if (isAwaited) giveUp();
   });
 }
 
 const writer = new Writer(settings, {
-  openStore: () => new SqliteStore(path, { create: true, busyTimeoutMs: BUSY_TIMEOUT_MS }),
+  openStore: () =>
+    path === IN_MEMORY ? new MemoryStore() : new SqliteStore(path, { create: true, busyTimeoutMs: BUSY_TIMEOUT_MS }),
   guard: (call) => guarded(shared, call),
   isOutOfTime: () => Atomics.load(shared, PHASE) === OUT_OF_TIME,
   released: (bytes) => void Atomics.sub(shared, BACKLOG, bytes),
@@ -52,7 +60,7 @@ port.on('message', async (request: Request) => {
     return questions.delete(request.id);
   }
   isAwaited = request.isBlocking ?? false;
-  if (isAwaited) for (const { isReplay, settle } of questions.values()) if (!isReplay) settle({});
+  if (isAwaited) for (const { giveUp } of questions.values()) giveUp();
   await writer[request.type](() => publish(shared, STORED, request.id));
   isAwaited = false;
   publish(shared, STORED, request.id);

@@ -52,6 +52,25 @@ describe('error groups', () => {
     ]);
   });
 
+  it('counts once an error that is caught and reported, and tells apart timers and the routes of plain 500s', async () => {
+    const app = project();
+    await app.run(`
+      import { createServer } from 'node:http';
+      import { httpMiddleware } from 'event-lens/http';
+      const lens = createLens();
+      try { lens.wrap(new EventEmitter()).on('go', function go() { throw new Error('once'); }).emit('go'); } catch (error) { lens.error(error); }
+      setTimeout(() => lens.error(new Error('timer')));
+      setTimeout(() => lens.error(new Error('timer')));
+      const traced = httpMiddleware(lens);
+      const server = createServer((request, response) => traced(request, response, () => response.writeHead(500).end()));
+      await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+      for (const path of ['a', 'b']) await fetch('http://127.0.0.1:' + server.address().port + '/' + path);
+      await wait(20);
+      process.exit();`);
+    const groups = (await app.json('errors')).map(({ frame, count }) => `${frame.replace(/:\d+/, '')} ${count}`);
+    expect(groups.sort()).toEqual(['GET /a 1', 'GET /b 1', 'app1.mjs 1', 'app1.mjs 1', 'go (app1.mjs) 1']);
+  });
+
   it('reopens a resolved group when it recurs, and leaves an ignored one', async () => {
     const app = project();
     const file = app.write(

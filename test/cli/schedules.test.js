@@ -67,16 +67,18 @@ it.each([true, false])('times out a long step unless it sends heartbeats, with e
     };
     console.log(await lens.step('beats', work(true), { timeoutMs: 400 }));
     console.log(await lens.step('silent', work(false), { timeoutMs: 100 }).catch((error) => error.name));
+    await lens.step('idle', ({ signal }) => new Promise((resolve) => (signal.onabort = resolve)), { timeoutMs: 20 });
     console.log(await lens.step('stopped', work(false), { signal: AbortSignal.timeout(20) }).catch((error) => error.name));`);
   expect(stdout).toBe('done\nAbortError\nAbortError\n');
   if (!enabled) return;
   const traces = await app.json('traces');
   expect(traces.map(({ name, status }) => `${name} ${status}`)).toEqual([
     'stopped cancelled',
+    'idle cancelled',
     'silent cancelled',
     'beats ok',
   ]);
-  expect((await app.cli(['trace', traces[1].traceId])).stdout).toContain('cancelled: timed out after 100ms');
-  expect((await app.cli(['trace', traces[2].traceId])).stdout).toContain('heartbeat: row 0');
+  expect((await app.cli(['trace', traces[2].traceId])).stdout).toContain('cancelled: timed out after 100ms');
+  expect((await app.cli(['trace', traces[3].traceId])).stdout).toContain('heartbeat: row 0');
   expect(await app.json('errors')).toEqual([]);
 });

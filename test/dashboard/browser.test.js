@@ -170,10 +170,10 @@ describeInBrowser('in a browser', () => {
 
   it('resolves an error group, and saves its trace as a file', async () => {
     const page = await visit(`${shop.url}errors`);
-    await page.getByRole('link', { name: 'RangeError: no supplier' }).click();
+    await page.getByRole('link', { name: 'RangeError: no supplier' }).first().click();
     await page.getByRole('button', { name: 'Resolve' }).click();
     await shows(page, '.heading .badge', 'resolved');
-    expect(await shop.json('errors')).toMatchObject([{ status: 'resolved', count: 2 }]);
+    expect(await shop.json('errors')).toMatchObject([{ status: 'open' }, { status: 'resolved' }]);
     await page.getByRole('link', { name: 'reorder on stock.low' }).first().click();
     const [download] = await Promise.all([
       page.waitForEvent('download'),
@@ -207,14 +207,14 @@ describeInBrowser('in a browser', () => {
     const source = `const text = ${JSON.stringify(markup)};
       const lens = createLens({ service: text, release: text + process.env.RELEASE, describe: () => ({ entities: [text], tags: { [text]: text, user: text } }) });
       const listener = Object.defineProperty(() => { throw Object.assign(new Error(text), { name: text }); }, 'name', { value: text });
+      lens.schedule(text, () => {});
       try { lens.trace(text, () => lens.wrap(new EventEmitter(), { name: text }).on(text, listener).emit(text, { [text]: text + '\\u202e' }), { correlationId: text }); } catch {}
       lens.audit(text, text, { text });
-      lens.metrics.count(text, { text });
-      lens.schedule(text, () => {});`;
+      lens.metrics.count(text, { text });`;
     const app = await served([source, source]);
     const page = await visit(app.url);
     await app.run(source);
-    await page.locator('tr.new').waitFor();
+    await page.locator('tr.new').first().waitFor();
     const check = async () => {
       expect(await page.locator('body').textContent()).toContain(markup);
       expect(await page.locator('main img, [onerror]').count()).toBe(0);

@@ -2,7 +2,7 @@ import { SMTPServer } from 'smtp-server';
 import { Webhook } from 'standardwebhooks';
 import { describe, expect, it } from 'vitest';
 import { DAY_MS, MINUTE_MS } from '../../src/model/duration.ts';
-import { project } from '../support/project.js';
+import { PRELUDE, project } from '../support/project.js';
 import { deadAddress, receiver } from '../support/receiver.js';
 import { listening } from '../support/services.js';
 import { bytesOfStore, rollup, sqliteStore, write } from '../support/store.js';
@@ -97,6 +97,15 @@ describe('channels', () => {
 });
 
 describe('the cooldown', () => {
+  it('does not hold back the return of a resolved error', async () => {
+    const [app, { url, got }] = [project(), await receiver()];
+    const file = app.write('app.mjs', PRELUDE + failing({ channels: [{ type: 'webhook', url }] }));
+    await app.start([file]).done;
+    await app.cli(['errors', (await app.json('errors'))[0].id, '--set', 'resolved']);
+    await app.start([file]).done;
+    expect(got.map(({ body }) => body.data.message.slice(0, 16))).toEqual(['Error: no stock,', 'A resolved error']);
+  });
+
   it('holds across processes that run at once, and across restarts', async () => {
     const [app, { url, got }] = [project(), await receiver()];
     const channels = [{ type: 'webhook', url }];
@@ -116,6 +125,15 @@ describe('the cooldown', () => {
 });
 
 describe('a channel that fails', () => {
+  it('counts as lost what does not fit, and a function that could not finish at exit', async () => {
+    const app = project();
+    await app.run(`
+      const lens = createLens({ alerts: { channels: [() => wait(10)] } });
+      for (let i = 0; i < 150; i++) lens.error(new Error(String(i).replace(/./g, (digit) => 'abcdefghij'[digit])));
+      process.exit();`);
+    expect((await app.json('status')).outputs).toMatchObject([{ sent: 0, lost: 150 }]);
+  });
+
   it('is tried again under the same id', async () => {
     const [app, { url, got }] = [project(), await receiver((nth) => (nth < 3 ? [503, { 'retry-after': '0' }] : [200]))];
     const { child, done } = app.startApp(

@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { context, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { JsonTraceSerializer } from '@opentelemetry/otlp-transformer';
@@ -187,6 +188,34 @@ describe('outputs', () => {
       'listener false',
       'query false',
     ]);
+  });
+
+  it('lets a module print, and the app end, while the file is a pipe that nobody reads', async () => {
+    const app = project();
+    execFileSync('mkfifo', [join(app.folder, 'pipe')]);
+    app.write('print.mjs', 'export default () => ({ write: (spans) => console.log(spans.length) });');
+    const outputs = [
+      { type: 'module', path: 'print.mjs' },
+      { type: 'jsonl', path: 'pipe' },
+    ];
+    const { child, until, done } = app.startApp(shop({ outputs }, 'process.stdin.resume();'));
+    await until('4\n');
+    child.stdin.end();
+    expect(await done).toMatchObject({ code: 0, stdout: '4\n' });
+  });
+
+  it('sends from a store in memory too, as the process ends, and serves a subscriber once', async () => {
+    const [app, backend, hook] = [project(), await receiver(), await receiver(() => undefined)];
+    const options = {
+      store: 'memory',
+      otlp: { endpoint: backend.url },
+      alerts: { channels: [{ type: 'webhook', url: hook.url }] },
+    };
+    const after =
+      "lens.subscribe('heard', ({ name }) => console.log(name)); bus.emit('heard'); await lens.flush(); bus.emit('last');";
+    expect(await app.run(shop(options, after))).toMatchObject({ code: 0, stdout: 'heard\n', stderr: '' });
+    expect([backend.got.flatMap(({ body }) => spansIn(body)).length, hook.got.length]).toEqual([6, 1]);
+    expect(existsSync(app.store)).toBe(false);
   });
 
   it('stores all, ends by itself and counts the loss while every output is dead, hangs or spins', async () => {

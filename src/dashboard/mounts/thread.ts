@@ -2,6 +2,7 @@ import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { SqliteStore } from '../../store/sqlite/sqlite-store.ts';
 import type { Store } from '../../store/store.ts';
 import { guarded } from '../../writer/halt.ts';
+import { printDirectly } from '../../writer/own-stdio.ts';
 import { createSite } from '../site.tsx';
 import type { Reply, Request, ThreadData } from './protocol.ts';
 
@@ -11,6 +12,7 @@ import type { Reply, Request, ThreadData } from './protocol.ts';
 const BUSY_TIMEOUT_MS = 1000;
 
 const { settings, shared } = workerData as ThreadData;
+printDirectly();
 const port = parentPort as MessagePort;
 const reply = (message: Reply): void => port.postMessage(message);
 const feeds = new Map<number, ReadableStreamDefaultReader<Uint8Array>>();
