@@ -77,7 +77,9 @@ export class Inspector {
     for (const { key: own, clue } of notes) {
       const [key, anomaly] = [`${own} ${seq}`, clue && judge(label, clue)];
       if (anomaly) this.add(part, { key, seq, anomaly });
-      else if (!part.findings?.delete(key) && revision && !clue) part.note({ key, seq });
+      // One that waits to be written may itself replace one that has been.
+      else if (revision && !clue) part.note({ key, seq });
+      else part.findings?.delete(key);
     }
   }
 

@@ -129,6 +129,18 @@ describe('listener-leak', () => {
     ]);
   });
 
+  it('is taken back when the listeners go, though it was written and has grown since', async () => {
+    const { lens, bus, found } = setUp('listener-leak');
+    for (let n = 0; n < 60; n++) {
+      bus.once('open', () => n);
+      await turn();
+      if (n === 30) expect(found()).toMatchObject([{ count: 31 }]);
+    }
+    bus.emit('open');
+    await lens.flush();
+    expect(found()).toEqual([]);
+  });
+
   it('is silent about a start-up, listeners that go again, and one method for many objects', async () => {
     const { lens, bus, found } = setUp('listener-leak');
     const three = lens.wrap(new EventEmitter3());
