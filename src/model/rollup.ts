@@ -2,6 +2,7 @@ import { DAY_MS, HOUR_MS, MINUTE_MS } from './duration.ts';
 import { Histogram } from './histogram.ts';
 import type { Source } from './segment.ts';
 import type { SpanKind, SpanRecord } from './span.ts';
+import type { StatementFacts } from './statement.ts';
 import { Tally } from './tally.ts';
 
 export interface SeriesName {
@@ -16,6 +17,8 @@ export interface Series extends SeriesName {
   cause?: SeriesName;
   /** On a series of the kind `metric`, which is one of the app's own and counts values, not runs. */
   metric?: { type: MetricType; labels: Record<string, string> };
+  /** On a query. */
+  statement?: StatementFacts;
   source: Source;
 }
 
@@ -184,13 +187,14 @@ export function addTotals(into: Totals, more: Totals): Totals {
 }
 
 /** The same text for equal series, from which the series can be read back. */
-export function seriesKey({ kind, name, event, cause, metric, source }: Series): string {
+export function seriesKey({ kind, name, event, cause, metric, statement, source }: Series): string {
   return JSON.stringify({
     kind,
     name,
     event,
     cause: cause && { kind: cause.kind, name: cause.name, event: cause.event },
     metric,
+    statement: statement && { system: statement.system, table: statement.table, control: statement.control },
     source: { service: source.service, environment: source.environment, release: source.release },
   });
 }

@@ -6,7 +6,7 @@ import { nameKey, totalsByName } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
 import { applyBudgets, budgetsInForce, limitsOf } from './budgets.ts';
 import { type Flow, type FlowNode, flowOf, successorsOf } from './flow.ts';
-import { queriesPerRun } from './queries.ts';
+import { queriesPerRun } from './queries/per-run.ts';
 import { type ScheduleHealth, schedules } from './schedules.ts';
 import { countOver, percentileOf, readRollups, type Scope, withHungRuns } from './totals.ts';
 import { findTrends, type TrendRules } from './trends.ts';

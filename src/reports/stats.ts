@@ -5,7 +5,7 @@ import { Tally } from '../model/tally.ts';
 import { round } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
 import { type LatencyBin, latencyBins, type Volume, volumeOf } from './distributions.ts';
-import { queriesPerRun } from './queries.ts';
+import { queriesPerRun } from './queries/per-run.ts';
 import { type Latency, latencyOf, readRollups, type Scope } from './totals.ts';
 
 export interface RunStats extends Latency {

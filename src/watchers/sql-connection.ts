@@ -1,12 +1,13 @@
 import { MEASURES } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
+import type { Dialect } from '../model/statement.ts';
 import { isAnyTransactionOpen, Transaction } from '../recorder/clues/transactions.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { EffectName } from '../recorder/effects.ts';
 import type { OpenSpan } from '../recorder/open-span.ts';
 import type { Outcome } from './calls.ts';
-import { type Dialect, normalise, shortened, tableOf } from './sql-text.ts';
+import { normalise, shortened, tableOf } from './sql-text.ts';
 
 type Control = 'begin' | 'commit' | 'rollback' | 'savepoint' | 'setting';
 

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-
-export type Dialect = 'sqlite' | 'postgresql' | 'mysql';
+import type { Dialect } from '../model/statement.ts';
 
 const MAX_INPUT = 1024 * 1024;
 const MAX_OUTPUT = 20_000;

@@ -12,6 +12,7 @@ import {
 } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
 import { isEffect, type Label } from '../model/span.ts';
+import type { StatementFacts } from '../model/statement.ts';
 
 /** Past this many distinct names, the ids inside new ones become `*`: `reply:8f3a` is counted as `reply:*`. */
 const EXACT_NAMES = 2000;
@@ -61,6 +62,7 @@ export class Aggregator {
       label.kind === 'metric'
         ? { kind: 'metric', name: label.name, metric: label.attributes as Series['metric'], source: this.source }
         : { ...this.nameOf(label), source: this.source };
+    if (label.kind === 'query' && series.name === label.name) series.statement = label.attributes as StatementFacts;
     if (cause) series.cause = this.nameOf(cause);
     const key = `${startMs}${seriesKey(series)}`;
     const rollup = this.rollups.get(key) ?? { series, startMs, widthMs: MINUTE_MS, totals: emptyTotals() };

@@ -1,9 +1,9 @@
-import type { NamedTotals, Rollup } from '../model/rollup.ts';
-import { nameKey } from '../model/rollup.ts';
-import { QUERY_WATCHERS } from '../model/watcher-names.ts';
-import type { Store } from '../store/store.ts';
-import type { Scope } from './totals.ts';
-import { readWatchers, type WatcherStatus } from './watchers.ts';
+import type { NamedTotals, Rollup } from '../../model/rollup.ts';
+import { nameKey } from '../../model/rollup.ts';
+import { QUERY_WATCHERS } from '../../model/watcher-names.ts';
+import type { Store } from '../../store/store.ts';
+import type { Scope } from '../totals.ts';
+import { readWatchers, type WatcherStatus } from '../watchers.ts';
 
 /** Makes the function that gives a run's mean number of queries; null where queries are not watched. */
 export async function queriesPerRun(
