@@ -31,10 +31,11 @@ const ALLOWED = {
   outputs: [],
   writer: ['detectors', 'store', 'outputs'],
   reports: ['detectors', 'store'],
+  explain: [],
   '.': CORE,
   register: [...CORE, '.'],
   dashboard: [...CORE, '.'],
-  cli: [...CORE, '.', 'dashboard'],
+  cli: [...CORE, '.', 'dashboard', 'explain'],
   testing: [...CORE, '.'],
 };
 

@@ -8,6 +8,7 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 const PREFIX = 'EVENT_LENS_';
 export const CONFIG_VARIABLE = `${PREFIX}CONFIG`;
 export const TOKEN_VARIABLE = `${PREFIX}TOKEN`;
+export const DB_VARIABLE = `${PREFIX}DB`;
 /** `event-lens run` names a file in it, for its processes to say which libraries they left out. */
 export const RUN_VARIABLE = `${PREFIX}RUN`;
 const FLAGS = new Map([
@@ -39,7 +40,7 @@ export function readEnvironment(environment: Environment): Partial<Options> {
 
 /** These get a warning and no error: a platform can set one, as Kubernetes does for a service named `event-lens`. */
 export function unknownVariables(environment: Environment): string[] {
-  const known = [...KEYS.keys(), CONFIG_VARIABLE, TOKEN_VARIABLE, RUN_VARIABLE];
+  const known = [...KEYS.keys(), CONFIG_VARIABLE, TOKEN_VARIABLE, DB_VARIABLE, RUN_VARIABLE];
   return Object.keys(environment)
     .filter((variable) => variable.startsWith(PREFIX) && !known.includes(variable))
     .map((variable) => {
