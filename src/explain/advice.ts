@@ -1,7 +1,7 @@
 import type { Block, Source } from './blocks.ts';
 import { type Conditions, isSameName, type Tables } from './conditions.ts';
 import type { Database, Index, Plan, Scan, Table } from './database.ts';
-import { isLimited, type Wanted, wantedIndexes } from './wanted-indexes.ts';
+import { extremeOf, isLimited, type Wanted, wantedIndexes } from './wanted-indexes.ts';
 
 export interface FullScan {
   table: string;
@@ -39,6 +39,8 @@ export async function adviseOn(
       readers.every(({ block, conditions }) => isLimited(block) && conditions.narrowed.size === 0);
     if (readers.length > 0 && stopsEarly) continue;
     const advice = readers.length > 0 ? judge(scan, table, wanted, isNarrowed, database) : THROUGH_VIEW;
+    const isExtreme = readers.some(({ source, block }) => extremeOf(source, block, tables).length > 0);
+    if (scan.mayBeLookup && isExtreme && !isNarrowed && advice.verdict === 'has-index') continue;
     const full = { table: table?.name ?? scan.alias, rows: table?.rows ?? null, ...advice };
     found.set(JSON.stringify(full), full);
   }
@@ -83,7 +85,9 @@ function judge(
   if (missing.length > 0) {
     const partial = table?.indexes.find(({ isPartial, columns }) => isPartial && columns[0] === first?.equal[0]?.name);
     const reason = [
-      'No index fits.',
+      missing.some((one) => one.table.quoted === table?.quoted)
+        ? 'No index fits.'
+        : 'The table that it is joined to lacks an index.',
       partial && `The partial index ${partial.name} may, for the values that the app sends.`,
       isSmall && 'While the table is this small, the planner may scan it even with one.',
     ];
@@ -91,7 +95,11 @@ function judge(
     return { verdict: 'needs-index', reason: reason.filter(Boolean).join(' '), suggestions };
   }
   if (!isNarrowed)
-    return { verdict: 'reads-all', reason: 'No condition narrows it, so an index would not help.', suggestions: [] };
+    return {
+      verdict: 'reads-all',
+      reason: 'No condition on its columns narrows it, so an index would not help.',
+      suggestions: [],
+    };
   const reason =
     'An ordinary index serves none of its conditions, or only for certain values: as with LIKE, <>, or a function of a column.';
   return { verdict: 'no-suggestion', reason, suggestions: [] };

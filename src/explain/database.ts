@@ -39,6 +39,8 @@ export interface Scan {
   passedOver?: string | undefined;
   /** It is the inner side of a join. */
   isInner: boolean;
+  /** The plan shows a look-up of the least or greatest value in the same way. */
+  mayBeLookup?: boolean;
 }
 
 export interface Plan {

@@ -35,9 +35,7 @@ export async function explainStatement(
   const where = `${SYSTEM_NAMES[dialect]} at ${shown}`;
   const database = await OPENERS[dialect](address, folders).catch((error) => {
     if (error instanceof DriverMissingError) throw error;
-    throw new LensError(
-      `${where} cannot be ${dialect === 'sqlite' ? 'opened' : 'reached'}: ${causeOf(error)}. Check --db.`,
-    );
+    throw new LensError(`${where} cannot be opened: ${causeOf(error)}. Check --db.`);
   });
   try {
     return { statement, system: dialect, database: shown, ...(await examine(statement, dialect, database)) };

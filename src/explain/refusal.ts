@@ -1,5 +1,5 @@
 import type { Dialect } from '../model/statement.ts';
-import { is, tokenise } from './tokens.ts';
+import { is, nest, tokenise } from './tokens.ts';
 
 const PLANNED = ['select', 'with', 'insert', 'replace', 'update', 'delete', 'merge', 'values', 'table'];
 const TRANSACTION = ['begin', 'start', 'commit', 'end', 'rollback', 'abort', 'savepoint', 'release'];
@@ -14,6 +14,12 @@ export function refusalOf(statement: string, dialect: Dialect): string | undefin
   if (is(verb, ...TRANSACTION)) return 'it steers a transaction, and has no plan';
   if (!is(verb, ...PLANNED)) return 'only SELECT, INSERT, UPDATE, DELETE and MERGE have a plan';
   if (tokens.some((token) => token.key === '…')) return 'it is too long, and only its start was recorded';
+  const outer = nest(tokens);
+  const lacksTable = outer.some(
+    (token, at) =>
+      is(token, 'from', 'join', 'update', 'into') && is(outer[at + 1], '?') && !is(outer[at - 1], 'distinct', 'key'),
+  );
+  if (lacksTable) return "its table's name was a parameter, and was not recorded";
   // With one of these, the database could see the end of the statement elsewhere than the tokens have it.
   const opensText = tokens.some(({ key, at }) => /^['"`$]$/.test(key) || statement.startsWith('/*', at));
   return opensText ? 'a quote or comment in it was not recorded whole' : undefined;

@@ -60,12 +60,13 @@ function tableOf(db: Connection, wanted: string): Table | undefined {
   // An INTEGER PRIMARY KEY is the table's own order, and is not listed as an index.
   const [key, another] = columns.filter(({ pk }) => pk > 0);
   if (key && !another) indexes.push({ name: 'PRIMARY KEY', columns: [key.name], isUnique: true, isPartial: false });
+  const isInternal = name.startsWith('sqlite_');
   const hasStatistics = rows('SELECT 1 FROM pragma_table_list(?)', 'sqlite_stat1').length > 0;
   const [size] = hasStatistics ? rows<{ stat: string }>('SELECT stat FROM sqlite_stat1 WHERE tbl = ?', name) : [];
   return {
     name,
     quoted: quote(name),
-    columns: columns.map(({ name, type }) => ({ name, type, inIndex: quote(name) })),
+    columns: columns.map(({ name, type }) => ({ name, type, inIndex: isInternal ? undefined : quote(name) })),
     indexes,
     rows: size ? Number.parseInt(size.stat, 10) : null,
   };
@@ -82,13 +83,13 @@ function planOf(db: Connection, statement: Statement): Plan {
     if (name.length === 0) computed.push(alias);
   const scans = steps.flatMap(({ parent, detail }, at): Scan[] => {
     // An automatic index is built for each run, from a scan.
-    const [, scanned, indexed] =
-      /^SCAN (.+?)(?: USING .*| LEFT-JOIN)?$|^SEARCH (.+?) USING AUTOMATIC /.exec(detail) ?? [];
-    const alias = scanned ?? indexed;
+    const isBare = /^SEARCH (?!.* USING )/.test(detail);
+    if (!isBare && !/^SCAN |^SEARCH .* USING AUTOMATIC /.test(detail)) return [];
+    const alias = /^\w+ (.+?)(?: EXISTS)?(?: USING .*| LEFT-JOIN)?$/.exec(detail)?.[1];
     if (!alias || /CONSTANT ROWS?$|VALUES CLAUSE$| VIRTUAL TABLE |^\(/.test(alias)) return [];
     if (computed.some((name) => isSameName(name, alias))) return [];
     const isInner = steps.slice(0, at).some((step) => step.parent === parent && /^(?:SCAN|SEARCH) /.test(step.detail));
-    return [{ alias, isInner }];
+    return [{ alias, isInner, mayBeLookup: isBare }];
   });
   return {
     lines: steps.map(({ id, detail }) => '  '.repeat(depths.get(id) ?? 0) + detail),

@@ -52,7 +52,7 @@ export function wantedIndexes(
   }
 
   const table = tables.get(source);
-  const ordered = isLimited(block) ? orderOf(source, block, tables) : [];
+  const ordered = isLimited(block) ? orderOf(source, block, tables) : extremeOf(source, block, tables);
   const ways = [
     byFilter(source),
     byJoin(source, []),
@@ -64,7 +64,8 @@ export function wantedIndexes(
 
 /** It needs only its first rows. */
 export function isLimited({ clauses }: Block): boolean {
-  const needsAll = clauses.has('group') || hasAggregate(clauses.get('select') ?? []);
+  const selected = clauses.get('select') ?? [];
+  const needsAll = clauses.has('group') || is(selected[0], 'distinct') || hasAggregate(selected);
   return (clauses.has('limit') || clauses.has('fetch')) && !needsAll;
 }
 
@@ -81,6 +82,14 @@ function indexFor(comparisons: Comparison[], order: Wanted['ordered']): Wanted[]
   const tail = range ? [{ column: range, isDescending: false }] : columns(['in']).length > 0 ? [] : order;
   const ordered = tail.filter(({ column }) => !equal.includes(column)).slice(0, MAX_COLUMNS - equal.length);
   return [{ table, equal, ordered, isOrderOptional: !range }];
+}
+
+/** The column of `SELECT max(column)`, which is at one end of an index. */
+export function extremeOf(source: Source, block: Block, tables: Tables): Wanted['ordered'] {
+  const [[name, call] = [], another] = split(block.clauses.get('select') ?? [], ',');
+  const isExtreme = is(name, 'min', 'max') && !another && !block.clauses.has('group') && block.sources.length === 1;
+  const field = isExtreme && call ? fieldOf(call.items, block, tables) : undefined;
+  return field?.source === source && field.column.inIndex ? [{ column: field.column, isDescending: false }] : [];
 }
 
 /** Nothing unless the whole ORDER BY is columns of this source. */

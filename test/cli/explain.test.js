@@ -101,7 +101,7 @@ for (const [system, scheme, driver] of [
     const { host } = new URL(await listening(createServer(onSocket)));
     const app = await recorded(system);
     const { stderr, code } = await app.cli(`explain ${HASH} --db ${scheme}://app:hunter2@${host}/shop`);
-    expect(stderr).toContain(`at ${scheme}://app:***@${host}/shop cannot be reached: `);
+    expect(stderr).toContain(`at ${scheme}://app:***@${host}/shop cannot be opened: `);
     expect(stderr).not.toContain('hunter2');
     expect(code).toBe(2);
   });

@@ -38,6 +38,12 @@ for (const [dialect, describe] of Object.entries(DESCRIBE)) {
       ['SELECT (SELECT sum(total) FROM orders WHERE user_id = users.id) FROM users WHERE id = 7', 'orders (user_id)'],
       ["WITH mine AS (SELECT * FROM orders WHERE code = 'c') SELECT count(*) FROM mine", 'orders (code)'],
       ["UPDATE orders SET total = 0, note = 'x' WHERE code = 'c7'", 'orders (code)'],
+      ['SELECT max(placed) FROM orders', 'orders (placed)'],
+      ["SELECT * FROM orders WHERE 1 <> 2 AND code = 'c'", 'orders (code)'],
+      [
+        'SELECT * FROM users u WHERE id = 7 AND EXISTS (SELECT 1 FROM orders o WHERE o.user_id = u.id)',
+        'orders (user_id)',
+      ],
       ['DELETE FROM orders WHERE user_id = 7', 'orders (user_id)'],
       ['INSERT INTO colors (id, name) SELECT id, code FROM orders WHERE user_id = 7', 'orders (user_id)'],
       [quoted('SELECT * FROM "Odd ""t""?" WHERE "Is it?" = \'a\' AND "order" = 1'), 'Odd t? (Is it?, order)'],
@@ -62,6 +68,7 @@ for (const [dialect, describe] of Object.entries(DESCRIBE)) {
 
     it.each([
       ['SELECT sum(total) FROM orders', 'reads-all'],
+      ['SELECT DISTINCT code FROM orders LIMIT 5', 'reads-all'],
       ['SELECT count(*), code FROM orders GROUP BY 2 ORDER BY 1 DESC', 'reads-all'],
       ["SELECT * FROM orders WHERE lower(code) = 'c'", 'no-suggestion'],
       ["SELECT * FROM orders WHERE note LIKE '%a%'", 'no-suggestion'],
@@ -97,6 +104,7 @@ for (const [dialect, describe] of Object.entries(DESCRIBE)) {
       ['ANALYZE DELETE FROM colors', 'only SELECT'],
       ['(ANALYZE) DELETE FROM colors', 'only SELECT'],
       ['SELECT a, b … #12345678', 'too long'],
+      ['SELECT * FROM ? WHERE id = 1', 'name was a parameter'],
       ['SELECT * FROM nowhere', /cannot explain this statement: .*nowhere/],
     ])('says why it cannot explain %s', async (sql, message) => {
       await expect(db.explain(sql)).rejects.toThrow(message);

@@ -60,12 +60,20 @@ function render({ statement, system, database, plan, scans, notes }: Explanation
   return sections(
     paragraph(statement, screen, colors.cyan),
     titled(printable(`Plan from ${SYSTEM_NAMES[system]} at ${database}`), steps, screen),
-    ...scans.map((scan) => renderScan(scan, screen)),
+    ...scans.map((scan) => renderScan({ ...scan, suggestions: withoutRepeats(scan, scans) }, screen)),
     scans.length > 0
       ? []
       : [colors.green(plan.length > 0 ? 'No full scan.' : 'It searches no table, so it has no plan.')],
     notes.flatMap((note) => paragraph(note, screen, colors.dim)),
   );
+}
+
+/** The scan of a joined table may need the index that another scan is given. */
+function withoutRepeats({ suggestions }: FullScan, scans: FullScan[]): string[] {
+  const shorter = scans
+    .filter((other) => other.suggestions.length < suggestions.length)
+    .flatMap((other) => other.suggestions);
+  return suggestions.filter((sql) => !shorter.includes(sql));
 }
 
 function renderScan({ table, rows, verdict, reason, suggestions }: FullScan, screen: Screen): string[] {

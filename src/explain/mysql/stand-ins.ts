@@ -71,6 +71,10 @@ export function standIns({ tokens, comparisons }: Statement): Map<Token, string>
     if (is(token, '(')) calls.push(before?.key ?? '');
     if (is(token, ')')) calls.pop();
     if (token.kind !== 'value') continue;
+    // `1 <> 2` is taken to hold, as `1 = 1` does.
+    const isGreater =
+      (is(before, '<', '<>', '!=') && is(tokens[at - 2], '?')) || (is(tokens[at + 1], '>') && is(tokens[at + 2], '?'));
+    if (isGreater) values.set(token, '2');
     const isPath = /^json_(?:extract|value|set|remove|replace|insert)$/.test(calls.at(-1) ?? '') && is(before, ',');
     // Text is turned into a number at no cost, but a number compared with a text column rules out its index.
     values.set(token, LITERALS.get(before?.key ?? '') ?? values.get(token) ?? (isPath ? "'$.a'" : "'1'"));

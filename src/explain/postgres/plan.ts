@@ -92,6 +92,6 @@ function scansOf(chosen: Step[], forced: Step[]): Scan[] {
     const instead = forced.filter((other) => other.Alias === alias).flatMap(flatten);
     const passedOver = instead.find((other) => other['Index Cond'])?.['Index Name'];
     // A join of whole tables is hashed or merged, and reads each once.
-    return { alias, table: [schema, table], passedOver, isInner: false };
+    return { alias, table: [schema, table], passedOver, isInner: false, mayBeLookup: step['Node Type'] !== 'Seq Scan' };
   });
 }
