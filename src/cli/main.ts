@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
+import { withoutPassword } from '../model/connection-url.ts';
 import { codeOf, LensError } from '../model/lens-error.ts';
 import { CommandFailed } from './command.ts';
 import { assertPerformance } from './commands/assert-performance.ts';
@@ -11,11 +12,13 @@ import { compare } from './commands/compare.ts';
 import { contract } from './commands/contract.ts';
 import { diff } from './commands/diff.ts';
 import { errors } from './commands/errors.ts';
+import { explain } from './commands/explain.ts';
 import { exportTrace } from './commands/export.ts';
 import { flow } from './commands/flow.ts';
 import { health } from './commands/health.ts';
 import { init } from './commands/init.ts';
 import { logs } from './commands/logs.ts';
+import { mcp } from './commands/mcp.ts';
 import { metrics } from './commands/metrics.ts';
 import { prune } from './commands/prune.ts';
 import { replay } from './commands/replay.ts';
@@ -40,6 +43,7 @@ const COMMANDS = [
   diff,
   tail,
   serve,
+  mcp,
   stats,
   assertPerformance,
   contract,
@@ -49,6 +53,7 @@ const COMMANDS = [
   compare,
   flow,
   schema,
+  explain,
   errors,
   logs,
   metrics,
@@ -62,6 +67,12 @@ const COMMANDS = [
   prune,
   clear,
 ];
+
+/** Commander quotes the arguments that it does not understand, or the value after their `=`. */
+function withoutPasswords(message: string, argv: readonly string[]): string {
+  const quoted = argv.map((argument) => argument.replace(/^--?[\w-]+=/, ''));
+  return quoted.reduce((text, one) => text.replaceAll(one, () => withoutPassword(one)), message);
+}
 
 /** Runs one command and sets the exit code. */
 export async function main(argv: readonly string[]): Promise<void> {
@@ -78,7 +89,7 @@ export async function main(argv: readonly string[]): Promise<void> {
     .option('--store <file>', 'the store to read (default: .event-lens/lens.db)')
     .option('--config <file>', 'the config file (default: the nearest event-lens.config.json)')
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: (message) => say(message.trimEnd()) })
+    .configureOutput({ outputError: (message) => say(withoutPasswords(message.trimEnd(), argv)) })
     .exitOverride();
   for (const register of COMMANDS) register(program);
   try {
