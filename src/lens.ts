@@ -8,6 +8,7 @@ import { nextTurn } from './model/clock.ts';
 import { compileHosts } from './model/pattern.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
+import { Capturer } from './recorder/capture/capturer.ts';
 import { Clues } from './recorder/clues/clues.ts';
 import { Mutations } from './recorder/clues/mutations.ts';
 import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schemas.ts';
@@ -60,6 +61,7 @@ export function wire<Link extends WriterLink>(
   for (const warning of config.warnings) warn(warning);
   const answer = (question: Question): unknown => {
     if (question.type === 'replay') return answerReplay(question, buses.taps(), recorder);
+    if (question.type === 'capture') return capturer.answer(question);
     if (question.type === 'spans') return subscriptions.deliver(question.deliveries);
     return callChannel(config.alerts.channels[question.channel], question.alert, recorder);
   };
@@ -71,6 +73,7 @@ export function wire<Link extends WriterLink>(
     warn,
   });
   const names = new Names(config, redactor);
+  const capturer = new Capturer(recorder, names);
   const entries = new Entries(recorder, names);
   const scopes = new Scopes(entries, names);
   const registrations = new Registrations(names, (registration) => recorder.buffer.announce(registration));
@@ -149,6 +152,7 @@ export function wire<Link extends WriterLink>(
         buses.close();
         stopWatching();
         stopObserving?.();
+        capturer.end();
         recorder.close();
         handOverAll();
         await Promise.all([link.close(), ...[...onClose].map((close) => close())]);

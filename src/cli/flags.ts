@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { DAY_MS } from '../model/duration.ts';
 import { LensError } from '../model/lens-error.ts';
-import { moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
+import { captureTag, moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
 import type { ReleaseChoice } from '../reports/releases.ts';
 import type { TraceFilter } from '../reports/search.ts';
 import type { Scope } from '../reports/totals.ts';
@@ -34,7 +34,7 @@ export function addFilters(command: Command): Command {
     .option('--event <pattern>', 'traces that dispatch this event; * matches anything')
     .option('--listener <pattern>', 'traces that run this listener')
     .option('--payload <text>', 'traces with this text in a payload, in any case')
-    .option('--tag <name=value>', 'traces with this tag; may be repeated', flag(tag))
+    .option('--tag <name=value>', 'traces with this tag, or of the capture with this name; may be repeated', flag(tag))
     .option('--entity <Type:id>', 'traces about this entity')
     .option('--anomaly <type>', 'traces with this anomaly', flag(oneOf(ANOMALY_TYPES)))
     .option('--errors', 'traces with an error')
@@ -48,8 +48,12 @@ export function filterOf(command: Command): TraceFilter {
   return { event, listener, payload, tags, entity, anomaly, errors, sinceMs: since, untilMs: until, service };
 }
 
-/** For reports over rollups. */
-export function addScope(command: Command, defaultMs = DAY_MS, shownAs = '24h'): Command {
+/** For reports over the rollups of spans. */
+export function addScope(command: Command): Command {
+  return addPeriod(command).option('--tag <name>', 'the traces of this capture only', flag(captureTag));
+}
+
+export function addPeriod(command: Command, defaultMs = DAY_MS, shownAs = '24h'): Command {
   return command
     .addOption(
       new Option('--period <time>', 'how far back to look: 30m, 24h, 7d, or hour, day, week')
@@ -61,8 +65,8 @@ export function addScope(command: Command, defaultMs = DAY_MS, shownAs = '24h'):
 }
 
 export function scopeOf(command: Command): Scope {
-  const { period: periodMs, service } = command.opts();
-  return { nowMs: Date.now(), periodMs, service };
+  const { period: periodMs, service, tag: capture } = command.opts();
+  return { nowMs: Date.now(), periodMs, service, capture };
 }
 
 export function addReleases(command: Command): Command {

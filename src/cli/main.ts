@@ -1,9 +1,10 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { codeOf, LensError } from '../model/lens-error.ts';
+import { codeOf, LensError, NotFound } from '../model/lens-error.ts';
 import { CommandFailed } from './command.ts';
 import { assertPerformance } from './commands/assert-performance.ts';
 import { audit } from './commands/audit.ts';
+import { capture } from './commands/capture.ts';
 import { catalog } from './commands/catalog.ts';
 import { checkAlerts } from './commands/check-alerts.ts';
 import { clear } from './commands/clear.ts';
@@ -18,6 +19,7 @@ import { init } from './commands/init.ts';
 import { logs } from './commands/logs.ts';
 import { metrics } from './commands/metrics.ts';
 import { prune } from './commands/prune.ts';
+import { queries } from './commands/queries.ts';
 import { replay } from './commands/replay.ts';
 import { run } from './commands/run.ts';
 import { schedules } from './commands/schedules.ts';
@@ -41,6 +43,8 @@ const COMMANDS = [
   tail,
   serve,
   stats,
+  queries,
+  capture,
   assertPerformance,
   contract,
   catalog,
@@ -86,7 +90,7 @@ export async function main(argv: readonly string[]): Promise<void> {
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
     else {
-      process.exitCode = error instanceof CommandFailed ? 1 : 2;
+      process.exitCode = error instanceof CommandFailed || error instanceof NotFound ? 1 : 2;
       say(
         error instanceof LensError
           ? error.message

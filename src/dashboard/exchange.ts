@@ -29,7 +29,10 @@ export interface Site {
 }
 
 export interface SiteSettings
-  extends Pick<Config, 'store' | 'root' | 'sla' | 'slowMs' | 'regressionRatio' | 'mute' | 'staleDays'> {
+  extends Pick<
+    Config,
+    'store' | 'root' | 'sla' | 'slowMs' | 'nPlusOneThreshold' | 'regressionRatio' | 'mute' | 'staleDays'
+  > {
   /** Undefined leaves it to each app that records into the store. */
   allowReplay: boolean | undefined;
   otlp: OtlpSettings | undefined;
@@ -39,9 +42,9 @@ export const MAX_BODY_BYTES = 256 * 1024;
 export const TOO_LONG = 'The body is over 256 KB, the limit for a request.';
 
 export function siteSettings(config: Config, allowReplay: boolean | undefined): SiteSettings {
-  const { store, root, sla, slowMs, regressionRatio, mute, staleDays } = config;
+  const { store, root, sla, slowMs, nPlusOneThreshold, regressionRatio, mute, staleDays } = config;
   const otlp = isOtlpOn(config.otlp, process.env) ? otlpSettings(config.otlp, process.env) : undefined;
-  return { store, root, sla, slowMs, regressionRatio, mute, staleDays, allowReplay, otlp };
+  return { store, root, sla, slowMs, nPlusOneThreshold, regressionRatio, mute, staleDays, allowReplay, otlp };
 }
 
 /** Undefined if `url` is not under `prefix`. */

@@ -2,7 +2,7 @@ import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { DAY_MS } from '../model/duration.ts';
 import { LensError, quote } from '../model/lens-error.ts';
 import { nearest } from '../model/nearest.ts';
-import { moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
+import { captureTag, moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
 import type { ReleaseChoice } from '../reports/releases.ts';
 import type { TraceFilter } from '../reports/search.ts';
 import type { Scope } from '../reports/totals.ts';
@@ -92,6 +92,11 @@ export class Parameters {
 
   scope(defaultMs = DAY_MS): Scope {
     return { nowMs: Date.now(), periodMs: this.read('period', period) ?? defaultMs, service: this.text('service') };
+  }
+
+  /** The same, for a report that can be of one capture. */
+  scopeWithTag(): Scope {
+    return { ...this.scope(), capture: this.read('tag', captureTag) };
   }
 
   releases(): ReleaseChoice {

@@ -1,5 +1,5 @@
 import { Hono } from 'hono';
-import { LensError, quote } from '../model/lens-error.ts';
+import { LensError, NotFound, quote } from '../model/lens-error.ts';
 import { MemoryStore } from '../store/memory.ts';
 import { type Store, StoreMissingError } from '../store/store.ts';
 import { ASSETS } from './assets.ts';
@@ -14,6 +14,7 @@ import { flowPage } from './pages/flow.tsx';
 import { healthPage } from './pages/health.tsx';
 import { logsPage } from './pages/logs.tsx';
 import { metricsPage } from './pages/metrics.tsx';
+import { queriesPage } from './pages/queries.tsx';
 import { replayPage } from './pages/replay.tsx';
 import { serversPage } from './pages/servers.tsx';
 import { statisticsPage } from './pages/statistics.tsx';
@@ -30,6 +31,7 @@ const PAGES = [
   replayPage,
   entityPage,
   statisticsPage,
+  queriesPage,
   healthPage,
   flowPage,
   comparePage,
@@ -117,7 +119,9 @@ export function createSite(settings: SiteSettings, openStore: () => Store): Site
 
 function failure(error: unknown, visit: Visit): Response {
   const { status, details } =
-    error instanceof Problem ? error : { status: error instanceof LensError ? 503 : 500, details: {} };
+    error instanceof Problem
+      ? error
+      : { status: error instanceof NotFound ? 404 : error instanceof LensError ? 503 : 500, details: {} };
   const message = error instanceof LensError ? error.message : `This is a bug in event-lens: ${error}`;
   if (visit.wantsJson) return json({ error: message, ...details }, { status });
   const title = TITLES[status] ?? 'That did not work';

@@ -9,6 +9,11 @@ export interface QueryRun {
   lateSeq: number;
 }
 
+/** What comes after the run has ended is a timer's work, not a loop's. */
+export function isAfterRun({ seq, lateSeq }: QueryRun): boolean {
+  return lateSeq > seq;
+}
+
 interface Tally {
   run: QueryRun;
   label: Label;
@@ -30,22 +35,23 @@ export class RepeatedQueryDetector {
     this.threshold = threshold;
   }
 
-  see({ label, details, durationMs }: SpanRecord, run: QueryRun, hasEnded: boolean): void {
-    // What comes after the run has ended is a timer's work, not a loop's.
-    if (label.attributes?.control || run.lateSeq > run.seq || run.seq >= MAX_SPANS_PER_TRACE) return;
+  /** Returns how often the run has now issued the statement; 0 if this record does not count. */
+  see({ label, details, durationMs }: SpanRecord, run: QueryRun, hasEnded: boolean): number {
+    if (label.attributes?.control || isAfterRun(run) || run.seq >= MAX_SPANS_PER_TRACE) return 0;
     const key = `n+1 ${run.seq} ${label.attributes?.database} ${label.name}`;
     let tally = this.tallies.get(key);
     if (!tally) {
-      if (this.tallies.size >= MAX_TALLIES) return;
+      if (this.tallies.size >= MAX_TALLIES) return 0;
       tally = { run, label, count: 0, totalMs: 0 };
       this.tallies.set(key, tally);
     }
     const { callSite, listenerSite } = details?.attributes ?? {};
     if (typeof listenerSite === 'string') tally.listenerSite = listenerSite;
     if (typeof callSite === 'string') tally.callSite = callSite;
-    if (!hasEnded) return;
+    if (!hasEnded) return 0;
     tally.totalMs += durationMs ?? 0;
     if (++tally.count >= this.threshold) this.changed.add(key);
+    return tally.count;
   }
 
   /** Those that have begun or grown since the last call. */

@@ -96,6 +96,8 @@ export const MEASURES = {
   recipients: 6,
   accepted: 7,
   rejected: 8,
+  /** Of a query's text and values. It is no attribute, and goes no further than the writer. */
+  fingerprint: 9,
 } as const;
 export type Measure = (typeof MEASURES)[keyof typeof MEASURES];
 

@@ -1,4 +1,5 @@
 import type { OutputState } from './alert.ts';
+import type { Capture, CaptureAnswer } from './capture.ts';
 import type { ErrorGroup } from './mark.ts';
 import type { Replay } from './replay.ts';
 import type { Schedule } from './schedule.ts';
@@ -49,6 +50,8 @@ export interface Documents {
   };
   /** When a process last took on the search for trends. */
   checks: { key: [service: string, environment: string]; value: { checkedMs: number } };
+  captures: { key: [tag: string]; value: Capture };
+  captured: { key: [tag: string, process: string, lens: string]; value: CaptureAnswer };
   replays: { key: [id: string]; value: Replay };
 }
 

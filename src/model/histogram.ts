@@ -59,7 +59,7 @@ export class Histogram {
   }
 
   /** Pairs of numbers: the distance from the previous bucket, and the count. */
-  toArray(): number[] {
+  toJSON(): number[] {
     let previous = 0;
     return this.sorted().flatMap(([bucket, count]) => {
       const step = bucket - previous;
@@ -68,7 +68,7 @@ export class Histogram {
     });
   }
 
-  static fromArray(pairs: readonly number[]): Histogram {
+  static fromJSON(pairs: readonly number[]): Histogram {
     const histogram = new Histogram();
     let bucket = 0;
     for (let index = 0; index + 1 < pairs.length; index += 2) {

@@ -3,6 +3,9 @@ export class LensError extends Error {
   override name = 'EventLensError';
 }
 
+/** The thing that was asked for is not there. */
+export class NotFound extends LensError {}
+
 export function messageOf(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;
   return typeof message === 'string' ? message : String(error);

@@ -1,5 +1,6 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS } from './duration.ts';
 import { Histogram } from './histogram.ts';
+import { addQueryTotals, emptyQueryTotals, type QueryTotals } from './query-totals.ts';
 import type { Source } from './segment.ts';
 import type { SpanKind, SpanRecord } from './span.ts';
 import type { StatementFacts } from './statement.ts';
@@ -19,6 +20,8 @@ export interface Series extends SeriesName {
   metric?: { type: MetricType; labels: Record<string, string> };
   /** On a query. */
   statement?: StatementFacts;
+  /** The tag of the capture in which its traces began. */
+  capture?: string | undefined;
   source: Source;
 }
 
@@ -46,13 +49,14 @@ export interface Totals {
   /** When it was first and last seen to run, in milliseconds since the epoch. */
   firstMs: number;
   lastMs: number;
-  /** Errors by type, each where it was thrown; traces by their `user` tag; cache reads as `hit` and `miss`. */
+  /** Errors by type, each where it was thrown; traces by their `user` tag; cache reads as `hit` and `miss`; the call sites that were looked up for a query. */
   tallies?: Partial<Record<TallyName, Tally>>;
+  query?: QueryTotals;
   /** On a metric, whose sum and histogram are those of its values. */
   values?: { min: number; max: number; last: number };
 }
 
-export type TallyName = 'errors' | 'users' | 'cache';
+export type TallyName = 'errors' | 'users' | 'cache' | 'sites';
 
 /** The totals of all the series with one name and event. */
 export interface NamedTotals {
@@ -172,6 +176,7 @@ export function addTotals(into: Totals, more: Totals): Totals {
   into.unwatched += more.unwatched;
   if (more.tallies)
     for (const [name, tally] of Object.entries(more.tallies)) tallyOf(into, name as TallyName).merge(tally);
+  if (more.query) into.query = addQueryTotals(into.query ?? emptyQueryTotals(), more.query);
   if (more.values) {
     const { min, max, last } = into.values ?? more.values;
     into.values = {
@@ -187,7 +192,7 @@ export function addTotals(into: Totals, more: Totals): Totals {
 }
 
 /** The same text for equal series, from which the series can be read back. */
-export function seriesKey({ kind, name, event, cause, metric, statement, source }: Series): string {
+export function seriesKey({ kind, name, event, cause, metric, statement, capture, source }: Series): string {
   return JSON.stringify({
     kind,
     name,
@@ -195,6 +200,7 @@ export function seriesKey({ kind, name, event, cause, metric, statement, source 
     cause: cause && { kind: cause.kind, name: cause.name, event: cause.event },
     metric,
     statement: statement && { system: statement.system, table: statement.table, control: statement.control },
+    capture,
     source: { service: source.service, environment: source.environment, release: source.release },
   });
 }

@@ -18,6 +18,8 @@ export interface Origin {
   /** The span, usually in another process, that this part continues. */
   parent?: SpanReference;
   link?: SpanReference;
+  /** The tag of the capture that it began in. It is stored as a tag of the root. */
+  capture?: string;
 }
 
 /**

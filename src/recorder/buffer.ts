@@ -5,6 +5,7 @@ import type { Announcement } from '../model/documents.ts';
 import { type Label, MAX_SPANS_PER_TRACE, type SpanDetails } from '../model/span.ts';
 import { MAX_SNAPSHOT_BYTES, type Snapshotter } from '../payload/snapshot.ts';
 import type { LiveLabel, LiveSpan } from './live-span.ts';
+import { observers } from './observers.ts';
 import type { Part } from './part.ts';
 import { SLAB_RECORDS, SLAB_TEXT_BYTES, Slabs } from './slab.ts';
 
@@ -69,7 +70,7 @@ export class BatchBuffer {
 
   /** Call before `add`, and before reading the clock for it. */
   makeRoom(): void {
-    const isFull = Math.max(this.count, this.parts.length, this.measured) === SLAB_RECORDS;
+    const isFull = Math.max(this.count, this.parts.length, this.measured + 1) >= SLAB_RECORDS;
     if (isFull || this.textEnd + this.stringBytes >= SLAB_TEXT_BYTES) this.handOver();
     if (this.timer === undefined) {
       syncWithWallClock();
@@ -103,7 +104,7 @@ export class BatchBuffer {
    * Records a synchronous query that has succeeded under an open span, with no span object: a look-up in SQLite takes
    * about a microsecond, and the objects would cost as much again.
    */
-  addQuery(label: LiveLabel, parent: LiveSpan, start: number, end: number, rows: number): void {
+  addQuery(label: LiveLabel, parent: LiveSpan, start: number, end: number, rows: number, fingerprint: number): void {
     const { part, run } = parent;
     this.makeRoom();
     const seq = part.begun++;
@@ -128,6 +129,9 @@ export class BatchBuffer {
     measures[this.measured * 3] = slot;
     measures[this.measured * 3 + 1] = wire.MEASURES.rows;
     measures[this.measured++ * 3 + 2] = rows;
+    measures[this.measured * 3] = slot;
+    measures[this.measured * 3 + 1] = wire.MEASURES.fingerprint;
+    measures[this.measured++ * 3 + 2] = fingerprint;
     this.count++;
   }
 
@@ -216,6 +220,7 @@ export class BatchBuffer {
       if (batch.lease) slab = this.slabs.next(slab);
       else if (this.sink.backlogBytes() === 0) this.slabs.keepOnly(slab);
       this.slab.lease[0] = batch.lease ? 1 : 0;
+      for (const observer of observers) observer.handed(batch);
       this.sink.send(batch);
       this.id++;
     }
@@ -298,8 +303,10 @@ export class BatchBuffer {
       parts[at + wire.SAMPLED] = part.isWithdrawn ? wire.WITHDRAWN : part.sampled ? 1 : 0;
       parts[at + wire.BEGUN] = part.begun;
       parts[at + wire.OPEN] = part.open;
-      if (part.origin) {
-        const json = JSON.stringify(part.origin);
+      if (part.origin || part.capture !== undefined) {
+        const json = JSON.stringify(
+          part.capture === undefined ? part.origin : { ...part.origin, capture: part.capture },
+        );
         origins.push([index, json]);
         bytes += json.length + 32;
       }

@@ -18,6 +18,9 @@ const storage = new AsyncLocalStorage<Context | undefined>();
 const marks = new AsyncLocalStorage<Flow | undefined>();
 let isAnyMarked = false;
 let users = 0;
+/** Those that want to know each time that a context is entered or left. There are none but during a CPU profile. */
+const onSwitch = new Set<() => void>();
+let isSwitchWatched = false;
 
 /** The innermost context, of whichever lens. */
 export function innermost(): Context | undefined {
@@ -39,12 +42,34 @@ export function enter(context: Context, fn: AppFunction, self: unknown, args: un
     const far = context.outer?.outer?.outer;
     if (far) far.outer = undefined;
   }
-  return storage.run(context, Reflect.apply, fn, self, args);
+  return isSwitchWatched ? runWatched(context, fn, self, args) : storage.run(context, Reflect.apply, fn, self, args);
 }
 
 /** Calls `fn` in a context from earlier, or in none. The app's own async contexts are left as they are. */
 export function resume(context: Context | undefined, fn: AppFunction, self: unknown, args: unknown[]): unknown {
-  return users > 0 ? storage.run(context, Reflect.apply, fn, self, args) : Reflect.apply(fn, self, args);
+  if (users === 0) return Reflect.apply(fn, self, args);
+  return isSwitchWatched ? runWatched(context, fn, self, args) : storage.run(context, Reflect.apply, fn, self, args);
+}
+
+function runWatched(context: Context | undefined, fn: AppFunction, self: unknown, args: unknown[]): unknown {
+  try {
+    return storage.run(context, () => {
+      for (const tell of onSwitch) tell();
+      return Reflect.apply(fn, self, args);
+    });
+  } finally {
+    for (const tell of onSwitch) tell();
+  }
+}
+
+/** Calls `tell` after each synchronous change of context, and returns how to stop. */
+export function watchSwitches(tell: () => void): () => void {
+  onSwitch.add(tell);
+  isSwitchWatched = true;
+  return () => {
+    onSwitch.delete(tell);
+    isSwitchWatched = onSwitch.size > 0;
+  };
 }
 
 /** Leaves whatever context the code in hand has inherited. */

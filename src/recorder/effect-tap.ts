@@ -57,8 +57,15 @@ export class EffectTap implements WatcherTap {
     for (const lens of this.lenses.values()) lens.report(state);
   }
 
+  /** The innermost context of a lens that has this watcher. */
+  context(from = innermost()): Context | undefined {
+    let context = from;
+    while (context?.outer && !this.lenses.has(context.owner)) context = context.outer;
+    return context;
+  }
+
   /** The lens that records here, if any does. A watcher asks first, so that it does no work for nothing. */
-  effects(context = innermost()): Effects | undefined {
+  effects(context = this.context()): Effects | undefined {
     const effects = context && this.lenses.get(context.owner)?.effects;
     return effects && !effects.recorder.paused && spanOf(context) ? effects : undefined;
   }
@@ -68,7 +75,8 @@ export class EffectTap implements WatcherTap {
     return [...this.lenses.values()].at(-1)?.entries;
   }
 
-  open(name: EffectName, caller?: AppFunction, context = innermost()): OpenSpan | undefined {
+  open(name: EffectName, caller?: AppFunction, from = innermost()): OpenSpan | undefined {
+    const context = this.context(from);
     return this.effects(context)?.begin(name, spanOf(context) as LiveSpan, caller);
   }
 
@@ -121,7 +129,7 @@ export class EffectTap implements WatcherTap {
   }
 
   mark(level: string, message: string, fields?: unknown): void {
-    const context = innermost();
+    const context = this.context();
     const effects = this.effects(context);
     if (effects)
       putMark(effects.recorder, spanOf(context), {

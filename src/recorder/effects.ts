@@ -11,15 +11,23 @@ import type { Names } from './names.ts';
 import { OpenSpan } from './open-span.ts';
 import type { Recorder } from './recorder.ts';
 
+interface KnownSite {
+  /** Where its latest N+1 came from, and how many in a row have. */
+  site: JsonObject | undefined;
+  times: number;
+  /** When the line is next looked up without an N+1. */
+  dueAt: number;
+}
+
 /** What many effects have in common. A watcher keeps these, so that a name is redacted once and not on each call. */
 export class EffectName {
   readonly kind: string;
   readonly name: string;
   readonly attributes: JsonObject | undefined;
-  /** Its label in the lens that used it last, and for each listener the line at which it was repeated. */
+  /** Its label in the lens that used it last, and for each listener the line that issues it. */
   user: Effects | undefined;
   label: LiveLabel | undefined;
-  sites: WeakMap<LiveLabel, { site: JsonObject | undefined; times: number }> | undefined;
+  sites: WeakMap<LiveLabel, KnownSite> | undefined;
 
   constructor(kind: string, name: string, attributes?: JsonObject) {
     this.kind = kind;
@@ -30,6 +38,7 @@ export class EffectName {
 
 export interface EffectOptions {
   captureBindings: boolean;
+  captureCallSites: boolean;
   nPlusOneThreshold: number;
   /** Whether an outgoing request to this host, with or without its port, carries the trace's headers. */
   propagatesTo(host: string): boolean;
@@ -38,6 +47,8 @@ export interface EffectOptions {
 const MAX_NAME = 1000;
 /** After this many N+1s in a row from one line, later ones of that statement and listener are taken to be from there. */
 const SETTLED_SITE = 100;
+/** Each rollup spans a minute, and so gets a line. */
+const SITE_EVERY_MS = 50_000;
 const MAX_TALLIED = 1000;
 /** An ORM puts many frames between the app and the driver. */
 const DEEP_FRAMES = 50;
@@ -82,14 +93,14 @@ export class Effects {
     if (!label || !parent.open || !run || this.options.captureBindings || parent.part.effectTimes) return undefined;
     run.repeats ??= new Map();
     const count = (run.repeats.get(label) ?? 0) + 1;
-    if (count === this.options.nPlusOneThreshold) return undefined;
+    if (count === this.options.nPlusOneThreshold || this.wantsSite(name, run, count)) return undefined;
     if (count > 1 || run.repeats.size < MAX_TALLIED) run.repeats.set(label, count);
     return label;
   }
 
-  addQuery(label: LiveLabel, parent: LiveSpan, start: number, rows: number): void {
+  addQuery(label: LiveLabel, parent: LiveSpan, start: number, rows: number, fingerprint: number): void {
     try {
-      if (!isTooLate(parent, start)) this.recorder.buffer.addQuery(label, parent, start, now(), rows);
+      if (!isTooLate(parent, start)) this.recorder.buffer.addQuery(label, parent, start, now(), rows, fingerprint);
     } catch (fault) {
       this.recorder.fault = fault;
     }
@@ -113,22 +124,31 @@ export class Effects {
     return name.label;
   }
 
-  /** A stack trace costs more than many a query, so one is taken only as a run reaches an N+1. */
+  private wantsSite(name: EffectName, run: LiveSpan, count: number): boolean {
+    if (run.part.takesSites || this.options.captureCallSites) return true;
+    return count === 1 && run.start >= (name.sites?.get(run.label)?.dueAt ?? 0);
+  }
+
+  /** A stack trace costs more than many a query, so one is taken once a minute, and as a run reaches an N+1. */
   private findSite(name: EffectName, label: LiveLabel, run: LiveSpan, caller: AppFunction): JsonObject | undefined {
     run.repeats ??= new Map();
     const count = (run.repeats.get(label) ?? 0) + 1;
-    const { nPlusOneThreshold } = this.options;
-    if (count > nPlusOneThreshold || (count === 1 && run.repeats.size >= MAX_TALLIED)) return undefined;
-    run.repeats.set(label, count);
-    if (count < nPlusOneThreshold) return undefined;
+    if (count > 1 || run.repeats.size < MAX_TALLIED) run.repeats.set(label, count);
+    const isRepeated = count === this.options.nPlusOneThreshold;
+    const isWanted = this.wantsSite(name, run, count);
+    if (!isRepeated && !isWanted) return undefined;
     name.sites ??= new WeakMap();
-    const known = name.sites.get(run.label);
-    if (known && known.times >= SETTLED_SITE) return known.site;
+    const known = name.sites.get(run.label) ?? { site: undefined, times: 0, dueAt: 0 };
+    name.sites.set(run.label, known);
+    if (!isWanted && known.times >= SETTLED_SITE) return known.site;
+    known.dueAt = run.start + SITE_EVERY_MS;
     const place = callSiteOf(caller, DEEP_FRAMES, true);
+    const found = place && { callSite: this.names.place(place) };
+    if (!isRepeated) return found;
     // A lazy builder, such as Drizzle's, runs its query with no frame of the app's on the stack.
-    const site = place ? { callSite: this.names.place(place) } : this.listenerSite(run.label, known?.site);
-    const isSame = known && JSON.stringify(known.site) === JSON.stringify(site);
-    name.sites.set(run.label, { site, times: isSame ? known.times + 1 : 1 });
+    const site = found ?? this.listenerSite(run.label, known.site);
+    known.times = JSON.stringify(known.site) === JSON.stringify(site) ? known.times + 1 : 1;
+    known.site = site;
     return site;
   }
 

@@ -43,6 +43,10 @@ export class Part implements IdSeed {
   loops: Set<object> | undefined;
   /** In a replay: takes the secrets that the user has supplied out of JSON. */
   hide: ((json: string) => string) | undefined;
+  /** The tag of the capture that it began in. */
+  capture: string | undefined;
+  /** Each of its emits and queries gets its call site. */
+  takesSites = false;
   isRequest = false;
   /** It has turned out to be a request to the dashboard, and is to leave no record. */
   isWithdrawn = false;

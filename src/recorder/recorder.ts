@@ -10,6 +10,7 @@ import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
 import { type AppFunction, type Context, contextOf, enter, useContexts } from './context.ts';
 import { Failures } from './failures.ts';
 import { addEffectTime, isTooLate, type LiveLabel, LiveSpan, Veil } from './live-span.ts';
+import { observers } from './observers.ts';
 import { activeOpenTelemetrySpan } from './open-telemetry.ts';
 import { Part } from './part.ts';
 import { readPromise } from './promise-state.ts';
@@ -64,6 +65,8 @@ export class Recorder {
   onEnded: ((parent: LiveSpan | undefined) => void) | undefined;
   /** Called before each hand-over; `isFinal` if someone is about to read it. */
   onHandOver: ((isFinal: boolean) => void) | undefined;
+  /** While a capture runs. */
+  capture: { claim(part: Part): void } | undefined;
   /** With `detectMutations`. */
   turns: ListenerTurns | undefined;
   /** The spans whose own code is ending the process or closing the lens. */
@@ -146,6 +149,8 @@ export class Recorder {
     );
     part.hide = hide;
     part.dropped = this.running.isFlooded;
+    if (this.capture) this.capture.claim(part);
+    if (observers.size > 0) for (const observer of observers) observer.opened(part);
     this.onPartOpened?.(part);
     return this.open(new LiveSpan(part, undefined, label, start, flags), payload);
   }

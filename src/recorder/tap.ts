@@ -79,8 +79,7 @@ export class Tap implements WatchedBus {
       if (!entry.selected) return undefined;
       const count = args.length - first;
       const payload = count === 1 ? args[first] : count > 1 ? args.slice(first) : NO_PAYLOAD;
-      const details =
-        options.describe || options.captureCallSites ? this.details(entry.name, payload, emit) : undefined;
+      const details = options.describe && this.described(entry.name, payload);
       const span = recorder.begin(
         entry.dispatch,
         options.payloads ? payload : NO_PAYLOAD,
@@ -89,6 +88,7 @@ export class Tap implements WatchedBus {
       const dispatch = new Dispatch(this.token, recorder, this.names, entry, span);
       try {
         if (details) recorder.note(span, details);
+        if (options.captureCallSites || span.part.takesSites) this.noteSite(span, emit);
         if (owner !== true) return dispatch;
         if (recorder.turns && typeof payload === 'object' && payload !== null)
           span.payload = { event: entry.dispatch.label.name, value: payload, text: '', found: [] };
@@ -145,18 +145,21 @@ export class Tap implements WatchedBus {
     }
   }
 
-  private details(event: string, payload: unknown, emit: AppFunction): SpanDetails | undefined {
+  private described(event: string, payload: unknown): SpanDetails | undefined {
     const { recorder, options } = this;
-    let details: SpanDetails | undefined;
     try {
       const description = recorder.ignore(() =>
         options.describe?.(event, payload === NO_PAYLOAD ? undefined : payload),
       );
-      if (description) details = detailsOf(description, recorder.snapshotter);
+      return description ? detailsOf(description, recorder.snapshotter) : undefined;
     } catch (error) {
       recorder.warn(`describe failed, so its dispatch is recorded without it: ${messageOf(error)}`, error);
+      return undefined;
     }
-    const place = options.captureCallSites ? callSiteOf(emit) : undefined;
-    return place ? { ...details, attributes: { callSite: this.names.place(place) } } : details;
+  }
+
+  private noteSite(span: LiveSpan, emit: AppFunction): void {
+    const place = callSiteOf(emit);
+    if (place) this.recorder.note(span, { attributes: { callSite: this.names.place(place) } });
   }
 }

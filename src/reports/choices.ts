@@ -1,3 +1,4 @@
+import { CAPTURE_TAG } from '../model/capture.ts';
 import { parseDuration } from '../model/duration.ts';
 import { LensError } from '../model/lens-error.ts';
 import { nearest } from '../model/nearest.ts';
@@ -44,9 +45,29 @@ export function moment(text: string): number {
   return ms;
 }
 
-/** Splits `NAME=VALUE` at its first `=`. */
+/** Splits `NAME=VALUE` at its first `=`. A word by itself is the tag of a capture. */
 export function tag(text: string, earlier: [string, string][] = []): [string, string][] {
   const at = text.indexOf('=');
-  if (at < 1) throw new LensError('Expected NAME=VALUE.');
-  return [...earlier, [text.slice(0, at), text.slice(at + 1)]];
+  if (at < 1 && !CAPTURE_NAME.test(text)) throw new LensError('Expected NAME=VALUE, or the tag of a capture.');
+  return [...earlier, at < 1 ? [CAPTURE_TAG, text] : [text.slice(0, at), text.slice(at + 1)]];
+}
+
+/** It becomes part of a file's name. */
+const CAPTURE_NAME = /^[\p{L}\d][\p{L}\w.-]{0,63}$/u;
+
+export function captureTag(text: string): string {
+  const name = text.replace(`${CAPTURE_TAG}=`, '');
+  if (CAPTURE_NAME.test(name)) return name;
+  throw new LensError('Expected the tag of a capture: up to 64 letters, digits, dots, hyphens and underscores.');
+}
+
+export function duration(text: string): number {
+  const ms = parseDuration(text);
+  if (ms === undefined) throw new LensError('Expected milliseconds, or a duration such as 1.5s.');
+  return ms;
+}
+
+export function repeatCount(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text) || text === '1') throw new LensError('Expected a whole number, 2 or more.');
+  return Number(text);
 }

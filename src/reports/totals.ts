@@ -1,3 +1,5 @@
+import { NotFound, quote } from '../model/lens-error.ts';
+import type { Lengths } from '../model/query-totals.ts';
 import { addTotals, emptyTotals, type Rollup, type Totals } from '../model/rollup.ts';
 import { round } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
@@ -7,6 +9,8 @@ export interface Scope {
   nowMs: number;
   periodMs: number;
   service?: string | undefined;
+  /** The traces of the capture with this tag only. */
+  capture?: string | undefined;
   /** These listeners, steps or events only. */
   names?: readonly string[] | undefined;
   /** Those of the app's own metrics, in place of those of spans. */
@@ -24,17 +28,30 @@ export interface Latency {
 /** The rollups of the period that ends now, or of the one that ends `agoMs` earlier. */
 export async function readRollups(
   store: Store,
-  { nowMs, periodMs, service, names, metrics }: Scope,
+  { nowMs, periodMs, service, capture, names, metrics }: Scope,
   agoMs = 0,
 ): Promise<Rollup[]> {
   const rollups = await store.rollups(nowMs - agoMs - periodMs, agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER, {
     names,
     metrics,
   });
-  return service === undefined ? rollups : rollups.filter(({ series }) => series.source.service === service);
+  if (capture !== undefined && !rollups.some(({ series }) => series.capture === capture))
+    await requireCapture(store, capture);
+  return rollups.filter(
+    ({ series }) =>
+      (service ?? series.source.service) === series.source.service && (capture ?? series.capture) === series.capture,
+  );
 }
 
-export function percentileOf(totals: Totals, percent: number): number {
+async function requireCapture(store: Store, tag: string): Promise<void> {
+  const tags = (await store.documents('captures')).flatMap(({ key, value }) => (value ? key : []));
+  if (tags.includes(tag)) return;
+  const known =
+    tags.length > 0 ? `The latest are ${tags.slice(-5).reverse().join(', ')}.` : '"event-lens capture" makes one.';
+  throw new NotFound(`No capture has the tag ${quote(tag)}. ${known}`);
+}
+
+export function percentileOf(totals: Lengths, percent: number): number {
   // The slowest run is known exactly, which a bucket's middle is not.
   const isSlowest = Math.ceil((percent * totals.count) / 100) >= totals.count;
   return round(isSlowest ? totals.maxMs : Math.min(totals.maxMs, totals.histogram.percentile(percent)));
@@ -56,7 +73,7 @@ export function withHungRuns(ended: Totals, limitMs: number): { totals: Totals; 
   return { totals: addTotals(addTotals(emptyTotals(), ended), more), hung };
 }
 
-export function latencyOf(totals: Totals): Latency {
+export function latencyOf(totals: Lengths): Latency {
   return {
     meanMs: round(totals.sumMs / (totals.count || 1)),
     p50Ms: percentileOf(totals, 50),

@@ -115,20 +115,23 @@ function labelText(label: Label): string {
 }
 
 export function encodeTotals(totals: Totals): string {
-  return JSON.stringify({ ...totals, histogram: totals.histogram.toArray(), abandoned: totals.abandoned.toArray() });
+  return JSON.stringify(totals);
 }
 
 export function decodeTotals(text: string): Totals {
   const stored = JSON.parse(text) as Omit<Totals, 'histogram' | 'abandoned' | 'tallies'> &
     Record<'histogram' | 'abandoned', number[]> & { tallies?: Record<string, StoredTally> };
   const { tallies, ...sums } = stored;
+  const { poolWaits, transactions } = sums.query ?? {};
+  for (const lengths of [poolWaits, ...Object.values(transactions ?? {})])
+    if (lengths) lengths.histogram = Histogram.fromJSON(lengths.histogram as unknown as number[]);
   return {
     ...emptyTotals(),
     ...sums,
     ...(tallies && {
       tallies: Object.fromEntries(Object.entries(tallies).map(([name, tally]) => [name, Tally.fromJSON(tally)])),
     }),
-    histogram: Histogram.fromArray(stored.histogram),
-    abandoned: Histogram.fromArray(stored.abandoned),
+    histogram: Histogram.fromJSON(stored.histogram),
+    abandoned: Histogram.fromJSON(stored.abandoned),
   };
 }

@@ -119,8 +119,8 @@ function begin(
   try {
     const sql = typeof first === 'string' ? first : (first as { sql?: unknown }).sql;
     if (typeof sql !== 'string') return undefined;
-    const values =
-      typeof second === 'object' ? second : typeof first === 'object' ? dataOf(first as object, 'values') : undefined;
+    const own = typeof first === 'object' ? dataOf(first as object, 'values') : undefined;
+    const values = second === undefined || typeof second === 'function' ? own : second;
     const connection = connectionOf();
     const query = connection.begin(connection.statements.of(sql), values, caller, tap);
     if (query)

@@ -8,6 +8,7 @@ import { EffectName } from '../recorder/effects.ts';
 import type { OpenSpan } from '../recorder/open-span.ts';
 import type { Outcome } from './calls.ts';
 import { normalise, shortened, tableOf } from './sql-text.ts';
+import { fingerprintOf, textFingerprint, UNKNOWN } from './sql-values.ts';
 
 type Control = 'begin' | 'commit' | 'rollback' | 'savepoint' | 'setting';
 
@@ -40,15 +41,34 @@ export interface Checkout {
   size: number;
 }
 
+const PARAMETER = /\?|(?<![:\w])[:@$]\w/;
 const MAX_CACHED = 2000;
 /** A longer text is not worth keeping as a key. */
 const MAX_CACHED_LENGTH = 4000;
 const MAX_DATABASES = 200;
 const databases = new Map<string, Statements>();
 
+/** A statement as the app wrote it, with its literals. */
+export class StatementText {
+  readonly statement: Statement;
+  private readonly fingerprint: number;
+  private readonly hasParameters: boolean;
+
+  constructor(statement: Statement, database: string, sql: string) {
+    this.statement = statement;
+    this.fingerprint = statement.control ? UNKNOWN : textFingerprint(database, sql);
+    this.hasParameters = !Number.isNaN(this.fingerprint) && PARAMETER.test(sql.replace(/'[^']*'/g, ''));
+  }
+
+  /** Parameters without bindings were bound out of the lens's sight. */
+  with(bindings: unknown, isOwn: boolean): number {
+    return bindings === undefined && this.hasParameters ? UNKNOWN : fingerprintOf(this.fingerprint, bindings, isOwn);
+  }
+}
+
 /** The statements of one database, by their text as given and as normalised. */
 class Statements {
-  private readonly byText = new Map<string, Statement>();
+  private readonly byText = new Map<string, StatementText>();
   private readonly byShape = new Map<string, Statement>();
   private readonly dialect: Dialect;
   private readonly database: string;
@@ -58,15 +78,16 @@ class Statements {
     this.database = database;
   }
 
-  of(sql: string): Statement {
-    let statement = sql.length > MAX_CACHED_LENGTH ? undefined : this.byText.get(sql);
-    if (statement) return statement;
+  of(sql: string): StatementText {
+    const known = sql.length > MAX_CACHED_LENGTH ? undefined : this.byText.get(sql);
+    if (known) return known;
     const shape = normalise(sql, this.dialect);
-    statement = this.byShape.get(shape) ?? new Statement(shape, this.dialect, this.database);
+    const statement = this.byShape.get(shape) ?? new Statement(shape, this.dialect, this.database);
+    const text = new StatementText(statement, this.database, sql);
     for (const cache of [this.byText, this.byShape]) if (cache.size >= MAX_CACHED) cache.clear();
     this.byShape.set(shape, statement);
-    if (sql.length <= MAX_CACHED_LENGTH) this.byText.set(sql, statement);
-    return statement;
+    if (sql.length <= MAX_CACHED_LENGTH) this.byText.set(sql, text);
+    return text;
   }
 }
 
@@ -89,7 +110,8 @@ export class SqlConnection {
   }
 
   /** `caller` is the driver's method as the app called it. */
-  begin(statement: Statement, bindings: unknown, caller: AppFunction, tap: EffectTap): Query | undefined {
+  begin(text: StatementText, bindings: unknown, caller: AppFunction, tap: EffectTap): Query | undefined {
+    const { statement } = text;
     const { control, steers } = statement;
     const effect = tap.open(statement, control ? undefined : caller);
     const ending = steers === 'begin' ? undefined : steers && this.transaction;
@@ -103,6 +125,8 @@ export class SqlConnection {
     this.checkout = undefined;
     if (!effect) return undefined;
     const query = new Query(effect, tap, ending && { ...ending, commits: steers === 'commit' });
+    const fingerprint = text.with(bindings, false);
+    if (!Number.isNaN(fingerprint)) effect.measure(MEASURES.fingerprint, fingerprint);
     if (checkout) query.checkedOut(checkout);
     if (bindings !== undefined && tap.effects()?.options.captureBindings) query.bound(bindings, statement);
     return query;

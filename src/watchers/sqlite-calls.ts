@@ -1,10 +1,10 @@
 import { now } from '../model/clock.ts';
-import { type AppFunction, innermost } from '../recorder/context.ts';
+import type { AppFunction } from '../recorder/context.ts';
 import { type EffectTap, spanOf } from '../recorder/effect-tap.ts';
 import type { LiveSpan } from '../recorder/live-span.ts';
 import { observe } from './calls.ts';
 import { hookMethod } from './driver.ts';
-import { maySteer, type Query, SqlConnection, type Statement } from './sql-connection.ts';
+import { maySteer, type Query, SqlConnection, type StatementText } from './sql-connection.ts';
 
 // better-sqlite3 and node:sqlite have the same synchronous methods.
 
@@ -27,7 +27,7 @@ export class SqliteCalls {
   private readonly tap: EffectTap;
   private readonly driver: SqliteDriver;
   private readonly connections = new WeakMap<object, SqlConnection>();
-  private readonly prepared = new WeakMap<object, { connection: SqlConnection; statement: Statement }>();
+  private readonly prepared = new WeakMap<object, { connection: SqlConnection; text: StatementText }>();
 
   constructor(tap: EffectTap, driver: SqliteDriver) {
     this.tap = tap;
@@ -39,7 +39,7 @@ export class SqliteCalls {
     for (const [method, rowsOf] of Object.entries(ROWS)) {
       hookMethod(this.tap, prototype, method, (original) => {
         return function call(this: object, ...args: unknown[]): unknown {
-          const context = innermost();
+          const context = calls.tap.context();
           const effects = context && calls.tap.effects(context);
           const known = effects && (calls.prepared.get(this) ?? calls.learn(this));
           if (!known) {
@@ -48,10 +48,11 @@ export class SqliteCalls {
             return Reflect.apply(original, this, args);
           }
           const parent = spanOf(context) as LiveSpan;
-          const label =
-            known.statement.control || known.statement.steers ? undefined : effects.quickLabel(known.statement, parent);
+          const { statement } = known.text;
+          const label = statement.control || statement.steers ? undefined : effects.quickLabel(statement, parent);
           if (label) {
             known.connection.count();
+            const fingerprint = known.text.with(args.length > 0 ? args : undefined, true);
             const start = now();
             let result: unknown;
             try {
@@ -60,7 +61,7 @@ export class SqliteCalls {
               effects.failQuery(label, parent, start, calls.tap.scrub(error));
               throw error;
             }
-            effects.addQuery(label, parent, start, rowsOf(result));
+            effects.addQuery(label, parent, start, rowsOf(result), fingerprint);
             return result;
           }
           const query = calls.begin(this, args, call);
@@ -101,22 +102,22 @@ export class SqliteCalls {
   private begin(handle: object, args: unknown[], caller: AppFunction): Query | undefined {
     if (!this.tap.effects()) return undefined;
     const known = this.prepared.get(handle) ?? this.learn(handle);
-    return known?.connection.begin(known.statement, args.length > 0 ? args : undefined, caller, this.tap);
+    return known?.connection.begin(known.text, args.length > 0 ? args : undefined, caller, this.tap);
   }
 
   private steer(handle: object, caller: AppFunction): void {
     try {
       const known = this.prepared.get(handle) ?? (maySteer(this.driver.sqlOf(handle)) ? this.learn(handle) : undefined);
-      if (known?.statement.steers) known.connection.begin(known.statement, undefined, caller, this.tap);
+      if (known?.text.statement.steers) known.connection.begin(known.text, undefined, caller, this.tap);
     } catch {
       // Not a live statement. The driver's own method says so.
     }
   }
 
-  private learn(handle: object): { connection: SqlConnection; statement: Statement } | undefined {
+  private learn(handle: object): { connection: SqlConnection; text: StatementText } | undefined {
     try {
       const connection = this.connectionOf(this.driver.databaseOf(handle));
-      const known = connection && { connection, statement: connection.statements.of(this.driver.sqlOf(handle)) };
+      const known = connection && { connection, text: connection.statements.of(this.driver.sqlOf(handle)) };
       if (known) this.prepared.set(handle, known);
       return known;
     } catch {

@@ -1,7 +1,9 @@
 import type { WatcherState } from '../model/documents.ts';
 import { messageOf } from '../model/lens-error.ts';
-import { DEFAULT_WATCHERS, WATCHER_NAMES, type WatcherName } from '../model/watcher-names.ts';
-import { EffectTap, type Watcher, type WatchingLens } from '../recorder/effect-tap.ts';
+import { DEFAULT_WATCHERS, QUERY_WATCHERS, WATCHER_NAMES, type WatcherName } from '../model/watcher-names.ts';
+import { EffectTap, spanOf, type Watcher, type WatchingLens } from '../recorder/effect-tap.ts';
+import type { Entries } from '../recorder/entries.ts';
+import type { LiveSpan } from '../recorder/live-span.ts';
 import { betterSqlite3Watcher } from './better-sqlite3.ts';
 import { bullmqWatcher } from './bullmq.ts';
 import { consoleWatcher } from './console.ts';
@@ -76,6 +78,17 @@ export function startWatching(
       }
     }
   };
+}
+
+/** Whether any SQL driver is hooked; and the span that a query would be recorded under, here and now. */
+export function queryWatching(): { isHooked: boolean; here: { entries: Entries; span: LiveSpan } | undefined } {
+  const all = [...taps].flatMap(([{ name }, tap]) => (QUERY_WATCHERS.some((one) => one === name) ? tap : []));
+  const [here] = all.flatMap((tap) => {
+    const [recorder, span] = [tap.effects()?.recorder, spanOf(tap.context())];
+    const entries = recorder && tap.lenses.get(recorder)?.entries;
+    return entries && span ? { entries, span } : [];
+  });
+  return { isHooked: all.some(({ state }) => state.state === 'watching'), here };
 }
 
 function start(watcher: Watcher, roots: readonly string[]): EffectTap {

@@ -24,18 +24,30 @@ const MAX_SHORTCUTS = 5000;
 /** Keeps the running totals of each series and minute until they are written. */
 export class Aggregator {
   private readonly source: Source;
+  private readonly capture: string | undefined;
+  /** The traces of each capture are counted apart, so that a report can take its tag. */
+  private readonly captures = new Map<string, Aggregator>();
   /** Effects have a set of their own, so that many statements do not crowd out the events. */
   private readonly names = { effects: new Set<string>(), others: new Set<string>() };
   private readonly rollups = new Map<string, Rollup>();
   /** From a label and its cause to the rollup they last went to, which saves making a key for each span. */
   private readonly shortcuts = new Map<Label, Map<Label | undefined, Rollup>>();
 
-  constructor(source: Source) {
+  constructor(source: Source, capture?: string) {
     this.source = source;
+    this.capture = capture;
   }
 
   get isEmpty(): boolean {
-    return this.rollups.size === 0;
+    return this.rollups.size + this.captures.size === 0;
+  }
+
+  /** The one for the traces of that capture, if they are of any. */
+  of(capture: string | undefined): Aggregator {
+    if (capture === undefined) return this;
+    const aggregator = this.captures.get(capture) ?? new Aggregator(this.source, capture);
+    this.captures.set(capture, aggregator);
+    return aggregator;
   }
 
   /** The totals that a run which ended at that time belongs in. */
@@ -50,7 +62,8 @@ export class Aggregator {
   }
 
   takeRollups(): Rollup[] {
-    const rollups = [...this.rollups.values()];
+    const rollups = [...this.rollups.values(), ...[...this.captures.values()].flatMap((one) => one.takeRollups())];
+    this.captures.clear();
     this.rollups.clear();
     this.shortcuts.clear();
     return rollups;
@@ -63,6 +76,7 @@ export class Aggregator {
         ? { kind: 'metric', name: label.name, metric: label.attributes as Series['metric'], source: this.source }
         : { ...this.nameOf(label), source: this.source };
     if (label.kind === 'query' && series.name === label.name) series.statement = label.attributes as StatementFacts;
+    if (this.capture !== undefined) series.capture = this.capture;
     if (cause) series.cause = this.nameOf(cause);
     const key = `${startMs}${seriesKey(series)}`;
     const rollup = this.rollups.get(key) ?? { series, startMs, widthMs: MINUTE_MS, totals: emptyTotals() };

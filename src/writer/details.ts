@@ -1,4 +1,4 @@
-import { type Batch, MEASURES } from '../model/batch.ts';
+import { type Batch, INTS, MEASURES } from '../model/batch.ts';
 import { mergeDetails, type SpanDetails } from '../model/span.ts';
 
 const MEASURE_NAMES = Object.keys(MEASURES);
@@ -11,6 +11,7 @@ export function detailsOf({ notes, measures }: Batch): Map<number, SpanDetails> 
     details.set(index, mergeDetails(details.get(index), JSON.parse(json)) as SpanDetails);
   for (let at = 0; at < measures.length; at += 3) {
     const [index, measure, value] = [measures[at], measures[at + 1], measures[at + 2]] as [number, number, number];
+    if (measure === MEASURES.fingerprint) continue;
     const own = details.get(index) ?? {};
     own.attributes ??= {};
     own.attributes[MEASURE_NAMES[measure] as string] =
@@ -18,4 +19,12 @@ export function detailsOf({ notes, measures }: Batch): Map<number, SpanDetails> 
     details.set(index, own);
   }
   return details;
+}
+
+/** The fingerprints of its queries, by the index of their records; 0 or NaN where there is none. */
+export function fingerprintsOf({ ints, measures }: Batch): Float64Array {
+  const fingerprints = new Float64Array(measures.length > 0 ? ints.length / INTS : 0);
+  for (let at = 0; at < measures.length; at += 3)
+    if (measures[at + 1] === MEASURES.fingerprint) fingerprints[measures[at] as number] = measures[at + 2] as number;
+  return fingerprints;
 }

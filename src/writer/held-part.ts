@@ -39,6 +39,8 @@ export class HeldPart {
   readonly sightings: Sighting[] = [];
   counters: { see(sighting: Sighting): void; takeFindings(): Finding[] }[] | undefined;
   queries: RepeatedQueryDetector | undefined;
+  /** Those of its queries so far. */
+  fingerprints: Set<number> | undefined;
   /** Effects past the limit that are not yet in a segment, by parent and kind. */
   unkept: Map<string, NonNullable<Segment['unkept']>[number]> | undefined;
   /** More may follow, and then the counts so far are needed. */
@@ -65,7 +67,7 @@ export class HeldPart {
     this.startedAt = seed.startedAt;
     this.start = fields[at + wire.START] as number;
     this.origin = origin;
-    this.sampled = fields[at + wire.SAMPLED] === 1;
+    this.sampled = fields[at + wire.SAMPLED] === 1 || origin?.capture !== undefined;
     this.kept = this.sampled;
   }
 

@@ -8,6 +8,7 @@ export function inlineLink(store: Store, settings: WriterSettings, { warn, answe
   let backlog = 0;
   const writer = new Writer(settings, {
     openStore: () => store,
+    sharesStore: false,
     guard: (call) => call(),
     isOutOfTime: () => false,
     released(bytes) {

@@ -43,10 +43,10 @@ export class Inspector {
     }
   }
 
-  /** `run` is the listener or root that it was issued under. */
-  queried(part: HeldPart, span: SpanRecord, run: QueryRun, hasEnded: boolean): void {
+  /** `run` is the listener or root that it was issued under. Returns how often that has issued it, or 0. */
+  queried(part: HeldPart, span: SpanRecord, run: QueryRun, hasEnded: boolean): number {
     part.queries ??= new RepeatedQueryDetector(this.settings.nPlusOneThreshold);
-    part.queries.see(span, run, hasEnded);
+    return part.queries.see(span, run, hasEnded);
   }
 
   /** Judges a run that has ended, or one that is still running after `ms`. */

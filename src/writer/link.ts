@@ -1,5 +1,6 @@
 import type { Alert } from '../model/alert.ts';
 import type { BatchSink } from '../model/batch.ts';
+import type { CaptureQuestion } from '../model/capture.ts';
 import type { ReplayQuestion } from '../model/replay.ts';
 import type { SentSpan } from '../model/sent-span.ts';
 
@@ -23,6 +24,7 @@ export interface AppSide {
 /** What only the app's thread can do. A replay is answered with a `ReplayAnswer`. */
 export type Question =
   | ({ type: 'replay' } & ReplayQuestion)
+  | ({ type: 'capture' } & CaptureQuestion)
   | { type: 'alert'; channel: number; alert: Alert }
   | { type: 'spans'; deliveries: [subscription: number, span: SentSpan][] };
 

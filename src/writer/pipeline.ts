@@ -1,18 +1,21 @@
 import { compileMute } from '../detectors/mute.ts';
+import { isAfterRun, type QueryRun } from '../detectors/repeated-query.ts';
 import * as wire from '../model/batch.ts';
+import { CAPTURE_TAG } from '../model/capture.ts';
 import { addRun, addUnfinishedRun, type Totals, tallyOf } from '../model/rollup.ts';
 import type { Origin } from '../model/segment.ts';
-import { isChatter, isRun, type Label, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
+import { isChatter, isRun, type Label, mergeDetails, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
 import { emptyCounters, type StoreWrite } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
 import { Assembler } from './assembler.ts';
 import { CheckIns } from './check-ins.ts';
-import { detailsOf } from './details.ts';
+import { detailsOf, fingerprintsOf } from './details.ts';
 import { ErrorBook } from './error-book.ts';
 import { Feed } from './feed.ts';
 import { HeldPart } from './held-part.ts';
 import { Inspector } from './inspector.ts';
 import { MarkBook } from './mark-book.ts';
+import { countIfDuplicate, countQueryFacts, countRepeat } from './query-book.ts';
 import { Roster } from './roster.ts';
 import type { WriterSettings } from './settings.ts';
 import { ShapeBook } from './shape-book.ts';
@@ -65,7 +68,8 @@ export class Pipeline {
     return this.assembler.isHolding || !this.aggregator.isEmpty;
   }
 
-  accept(batch: wire.Batch): void {
+  /** With `only`, the parts that have other keys are passed over. */
+  accept(batch: wire.Batch, only?: ReadonlySet<number>): void {
     const { ints, times, sentAt } = batch;
     this.toAppTime = sentAt - this.clock();
     this.isEnding = batch.isLast;
@@ -87,7 +91,8 @@ export class Pipeline {
     const labelAt = (at: number): Label | undefined =>
       (ints[at] as number) < 0 ? undefined : labels[ints[at] as number];
     const parts = this.partsOf(batch);
-    const details = detailsOf(batch);
+    if (only) for (const part of parts) part.isWithdrawn ||= !only.has(part.key);
+    const [details, fingerprints] = [detailsOf(batch), fingerprintsOf(batch)];
     const text = Buffer.from(batch.text.buffer, batch.text.byteOffset, batch.text.length);
     let textStart = 0;
     for (let index = 0; index * wire.INTS < ints.length; index++) {
@@ -113,6 +118,8 @@ export class Pipeline {
       };
       textStart = textEnd;
       if (part.isWithdrawn) continue;
+      if (span.seq === 0 && part.origin?.capture !== undefined)
+        span.details = mergeDetails({ tags: { [CAPTURE_TAG]: part.origin.capture } }, span.details);
       this.assembler.add(part, span, sentAt);
       if (span.details) this.journal.see(part, span);
       if (span.label.kind === 'schedule') this.checkIns.add(part, span);
@@ -127,13 +134,9 @@ export class Pipeline {
       }
       const hasEnded = (flags & wire.ENDED) !== 0 && status !== 'skipped';
       const cause = labelAt(at + wire.CAUSE);
-      if (span.label.kind === 'query' && cause) {
-        this.inspector.queried(
-          part,
-          span,
-          { name: cause.name, seq: ints[at + wire.CAUSE_SEQ] as number, lateSeq: ints[at + wire.LATE_SEQ] as number },
-          hasEnded,
-        );
+      if (span.label.kind === 'query') {
+        const [seq, lateSeq] = [ints[at + wire.CAUSE_SEQ] as number, ints[at + wire.LATE_SEQ] as number];
+        this.inspectQuery(part, span, cause, { name: cause?.name ?? '', seq, lateSeq }, hasEnded, fingerprints[index]);
       }
       if (hasEnded) this.countRun(part, span, cause);
       if (span.details || part.user) this.tally(part, span, cause);
@@ -157,6 +160,11 @@ export class Pipeline {
     for (let at = wire.FLAGS; at < ints.length; at += wire.INTS) {
       if (((ints[at] as number) & wire.REVISION) === 0) this.counters.writeFailed++;
     }
+  }
+
+  /** For a reader that wants the rollups alone. */
+  forgetTraces(): void {
+    this.journal.takeMarks(this.assembler.takeSegments(this.clock() + this.toAppTime, false));
   }
 
   /** What is ready to be stored. With `all`, that is everything so far. */
@@ -188,17 +196,36 @@ export class Pipeline {
     }
   }
 
+  private inspectQuery(
+    part: HeldPart,
+    span: SpanRecord,
+    cause: Label | undefined,
+    run: QueryRun,
+    hasEnded: boolean,
+    fingerprint = 0,
+  ): void {
+    const totals = this.totalsOf(part, span, cause);
+    if (span.details) countQueryFacts(totals, span);
+    if (fingerprint && !(cause && isAfterRun(run))) countIfDuplicate(totals, part, span, fingerprint);
+    if (cause) countRepeat(totals, part, this.inspector.queried(part, span, run, hasEnded));
+  }
+
+  private totalsOf(part: HeldPart, { label, offsetMs, durationMs }: SpanRecord, cause: Label | undefined): Totals {
+    return this.aggregator
+      .of(part.origin?.capture)
+      .totalsOf(label, cause, part.startedAt + offsetMs + (durationMs ?? 0));
+  }
+
   private countRun(part: HeldPart, span: SpanRecord, cause: Label | undefined): void {
     const ms = span.durationMs ?? 0;
     const endedMs = part.startedAt + span.offsetMs + ms;
     if (isRun(span.label.kind)) this.inspector.timed(part, span, ms, false);
-    addRun(this.aggregator.totalsOf(span.label, cause, endedMs), span, endedMs, part.keptId);
+    addRun(this.totalsOf(part, span, cause), span, endedMs, part.keptId);
   }
 
   private tally(part: HeldPart, span: SpanRecord, cause: Label | undefined): void {
     const { label, details, durationMs } = span;
-    const totals = (): Totals =>
-      this.aggregator.totalsOf(label, cause, part.startedAt + span.offsetMs + (durationMs ?? 0));
+    const totals = (): Totals => this.totalsOf(part, span, cause);
     // What is thrown and is no object cannot be known again, so the dispatch that it leaves has a copy.
     const error = details?.error;
     if (error && (label.kind !== 'dispatch' || error.stack !== undefined)) tallyOf(totals(), 'errors').add(error.name);
@@ -219,7 +246,7 @@ export class Pipeline {
         if (!isRun(span.label.kind)) continue;
         const ms = this.latestSentAt - part.start - span.offsetMs;
         this.inspector.timed(part, span, ms, true);
-        const totals = this.aggregator.totalsOf(span.label, undefined, nowMs);
+        const totals = this.aggregator.of(part.origin?.capture).totalsOf(span.label, undefined, nowMs);
         addUnfinishedRun(totals, ms, nowMs, part.keptId);
         if (this.isEnding && !this.abandoned.has(span)) totals.abandoned.add(ms);
         if (this.isEnding) this.abandoned.add(span);

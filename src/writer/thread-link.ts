@@ -146,8 +146,8 @@ export class ThreadLink implements WriterLink {
       next;
       next = this.port && receiveMessageOnPort(this.port)
     ) {
-      // A process that is ending begins no replay.
-      if (next.message.question?.type !== 'replay') this.handle(next.message);
+      // A process that is ending begins no replay or capture.
+      if (!['replay', 'capture'].includes(next.message.question?.type)) this.handle(next.message);
     }
   }
 

@@ -41,6 +41,7 @@ function ask(question: Question): Promise<unknown> {
 const writer = new Writer(settings, {
   openStore: () =>
     path === IN_MEMORY ? new MemoryStore() : new SqliteStore(path, { create: true, busyTimeoutMs: BUSY_TIMEOUT_MS }),
+  sharesStore: path !== IN_MEMORY,
   guard: (call) => guarded(shared, call),
   isOutOfTime: () => Atomics.load(shared, PHASE) === OUT_OF_TIME,
   released: (bytes) => void Atomics.sub(shared, BACKLOG, bytes),

@@ -14,6 +14,7 @@ import {
   type UseStore,
 } from '../store/store.ts';
 import { Alerter } from './alerter.ts';
+import { CaptureDesk } from './capture-desk.ts';
 import type { Question } from './link.ts';
 import { Lookout } from './lookout.ts';
 import { Outlets } from './outlets.ts';
@@ -25,6 +26,8 @@ import { Vitals } from './vitals.ts';
 /** The thread that a writer runs on, as the writer sees it. */
 export interface WriterHost {
   openStore(): Store;
+  /** Other processes can reach the store. */
+  sharesStore: boolean;
   /** Makes a call to the store at a moment when the process is not about to end. */
   guard<T>(call: () => T): T;
   /** The process has waited long enough at exit: what is left is counted, not stored. */
@@ -45,6 +48,7 @@ const RETRY_MS = 25;
 /** How long pruning may go on before the next commit has its turn. */
 const PRUNE_MS = 250;
 const REPLAY_POLL_MS = 150;
+const CAPTURE_POLL_MS = 400;
 const CHECK_EVERY_MS = 10_000;
 /** How long a flush waits for alerts and outputs to be delivered. */
 const DELIVERY_MS = 1000;
@@ -121,6 +125,13 @@ export class Writer {
         this.use,
         (question) => this.host.ask({ type: 'replay', ...question }) as Promise<ReplayAnswer>,
       );
+      const captures = new CaptureDesk({
+        service: source.service,
+        use: this.use,
+        ask: (question) => this.host.ask({ type: 'capture', ...question }),
+        commit: () => this.enqueue((store) => this.commit(store, true)),
+      });
+      if (this.host.sharesStore) void this.repeat(CAPTURE_POLL_MS, () => captures.poll(Date.now()));
       if (allowReplay) void this.repeat(REPLAY_POLL_MS, () => desk.poll(toEpochMs(now())));
       if (lookout) void this.repeat(CHECK_EVERY_MS, () => lookout.checkSchedules().then(() => lookout.checkTrends()));
     } catch (error) {

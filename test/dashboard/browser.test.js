@@ -8,6 +8,7 @@ const PAGES = [
   '',
   'traces/order-1',
   'statistics',
+  'queries',
   'health',
   'flow',
   'compare',

@@ -22,9 +22,9 @@ it('gives any percentile within 1% of the true value', () => {
 it('merges, also after storage, into the histogram of the whole', () => {
   fc.assert(
     fc.property(durations, durations, (some, others) => {
-      const merged = Histogram.fromArray(histogramOf(some).toArray());
+      const merged = Histogram.fromJSON(histogramOf(some).toJSON());
       merged.merge(histogramOf(others));
-      expect(merged.toArray()).toEqual(histogramOf([...some, ...others]).toArray());
+      expect(merged.toJSON()).toEqual(histogramOf([...some, ...others]).toJSON());
     }),
   );
 });

@@ -3,13 +3,13 @@ import { DAY_MS, formatDuration } from '../../model/duration.ts';
 import { formatTime, plural } from '../../model/figures.ts';
 import { type Audit, audit as auditReport } from '../../reports/audit.ts';
 import { show, withStore } from '../command.ts';
-import { addScope, rowLimitFlag, scopeOf } from '../flags.ts';
+import { addPeriod, rowLimitFlag, scopeOf } from '../flags.ts';
 import { type Column, countColumn, listenerColumns, renderTable } from '../render/table.ts';
 import { paragraph, sections, titled } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
 
 export function audit(program: Command): void {
-  addScope(program.command('audit').description('dead listeners, orphan events and stale listeners'), 7 * DAY_MS, '7d')
+  addPeriod(program.command('audit').description('dead listeners, orphan events and stale listeners'), 7 * DAY_MS, '7d')
     .addOption(rowLimitFlag())
     .action((flags: { limit: number }, command: Command) =>
       withStore(command, async (store, { staleDays }) => {

@@ -10,14 +10,14 @@ import {
 } from '../../reports/compare.ts';
 import { changeOf, MEASURES, type Measure } from '../../reports/comparison-text.ts';
 import { show, withStore } from '../command.ts';
-import { addReleases, addScope, releasesOf, rowLimitFlag, scopeOf } from '../flags.ts';
+import { addPeriod, addReleases, releasesOf, rowLimitFlag, scopeOf } from '../flags.ts';
 import { type Column, listenerColumns, renderTable } from '../render/table.ts';
 import { sections } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
 
 export function compare(program: Command): void {
   addReleases(
-    addScope(program.command('compare').description('an hour, day or week against the one before, or two releases')),
+    addPeriod(program.command('compare').description('an hour, day or week against the one before, or two releases')),
   )
     .addOption(rowLimitFlag())
     .action((flags: { limit: number }, command: Command) =>

@@ -2,13 +2,13 @@ import type { Command } from 'commander';
 import { formatValue, labelsText, type Metric, metrics as metricsReport } from '../../reports/metrics.ts';
 import { prometheusText } from '../../reports/prometheus/text.ts';
 import { sayIfEmpty, show, withStore } from '../command.ts';
-import { addScope, rowLimitFlag, scopeOf } from '../flags.ts';
+import { addPeriod, rowLimitFlag, scopeOf } from '../flags.ts';
 import { type Column, countColumn, renderTable } from '../render/table.ts';
 import { sections } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
 
 export function metrics(program: Command): void {
-  addScope(program.command('metrics').description("the app's own counters, gauges and distributions"))
+  addPeriod(program.command('metrics').description("the app's own counters, gauges and distributions"))
     .option('--name <pattern>', 'those of this name; * matches anything')
     .option('--prometheus', 'print the totals of all time, spans included, as Prometheus text')
     .addOption(rowLimitFlag())

@@ -13,7 +13,7 @@ const TONES = { ok: 'good', degraded: 'warn', failing: 'bad' } as const;
 export function flowPage(routes: Routes): void {
   routes.get('/flow', async ({ env: visit }) => {
     const { parameters, store, settings } = visit;
-    const [scope, event] = [parameters.scope(), parameters.text('event')];
+    const [scope, event] = [parameters.scopeWithTag(), parameters.text('event')];
     const report = await flow(store, scope, { ...settings, event });
     const hrefOf = (name: string | undefined): string => `flow${parameters.with({ event: name })}`;
     return show(visit, report, 'Flow', () => (

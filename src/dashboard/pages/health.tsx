@@ -24,7 +24,7 @@ import { withReleases } from './compare.tsx';
 export function healthPage(routes: Routes): void {
   routes.get('/health', async ({ env: visit }) => {
     const { parameters, store, settings } = visit;
-    const scope = parameters.scope();
+    const scope = parameters.scopeWithTag();
     const report = await withReleases(health(store, scope, { ...settings, ...parameters.releases() }));
     return show(visit, report, 'Health', async () => {
       const findings = await audit(

@@ -20,7 +20,7 @@ import type { Routes } from '../visit.ts';
 
 export function statisticsPage(routes: Routes): void {
   routes.get('/statistics', async ({ env: visit }) => {
-    const scope = visit.parameters.scope();
+    const scope = visit.parameters.scopeWithTag();
     const report = await stats(visit.store, scope);
     const isEmpty = [report.events, report.steps, report.requests, report.jobs].every(({ length }) => length === 0);
     return show(visit, report, 'Statistics', () => (

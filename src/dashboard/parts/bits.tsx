@@ -153,6 +153,11 @@ export function PeriodHeading({
           service {scope.service} ×
         </a>
       )}
+      {scope.capture !== undefined && (
+        <a class="badge plain" href={path + parameters.with({ tag: undefined })} title="Show all traces">
+          capture {scope.capture} ×
+        </a>
+      )}
       {children}
       <nav class="segmented" aria-label="Period">
         {[...new Set([...PERIODS, chosen])].map((period) => (

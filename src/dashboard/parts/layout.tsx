@@ -6,6 +6,7 @@ import type { Visit } from '../visit.ts';
 const SECTIONS = [
   ['', 'Stream'],
   ['statistics', 'Statistics'],
+  ['queries', 'Queries'],
   ['health', 'Health'],
   ['errors', 'Errors'],
   ['logs', 'Logs'],

@@ -16,8 +16,12 @@ export async function queriesPerRun(
     if (series.kind === 'query' && series.cause)
       queries.set(nameKey(series.cause), (queries.get(nameKey(series.cause)) ?? 0) + totals.count);
   }
+  const isWatched = await seesQueries(store, scope, rollups);
+  return (run) => (isWatched ? (queries.get(nameKey(run)) ?? 0) / run.totals.count : null);
+}
+
+export async function seesQueries(store: Store, scope: Scope, rollups: readonly Rollup[]): Promise<boolean> {
   const isHooked = ({ name, state, service }: WatcherStatus): boolean =>
     state === 'watching' && QUERY_WATCHERS.some((one) => one === name) && (scope.service ?? service) === service;
-  const seesQueries = queries.size > 0 || (await readWatchers(store)).some(isHooked);
-  return (run) => (seesQueries ? (queries.get(nameKey(run)) ?? 0) / run.totals.count : null);
+  return rollups.some(({ series }) => series.kind === 'query') || (await readWatchers(store)).some(isHooked);
 }

@@ -1,0 +1,24 @@
+import { formatDuration } from '../../model/duration.ts';
+import { formatCount, plural } from '../../model/figures.ts';
+import type { Latency } from '../totals.ts';
+import type { QueryProfile } from './profile.ts';
+import type { QuerySummary } from './summary.ts';
+
+// The words that the terminal and the page share.
+
+export const NOT_WATCHED = 'Queries are not watched: the app has loaded no SQL driver that the lens knows.';
+
+export function lengthsText({ meanMs, p95Ms, maxMs }: Latency): string {
+  return `mean ${formatDuration(meanMs)}, p95 ${formatDuration(p95Ms)}, longest ${formatDuration(maxMs)}`;
+}
+
+export function endsText({ committed, rolledBack, failed }: NonNullable<QuerySummary['transactions']>): string {
+  const ends = `${formatCount(committed)} committed, ${formatCount(rolledBack)} rolled back`;
+  return failed > 0 ? `${ends}, ${formatCount(failed)} failed` : ends;
+}
+
+export function repeatsText({ runs, most }: QueryProfile['nPlusOne'][number]): string {
+  return runs > 1
+    ? `up to ${formatCount(most)} times in each of ${plural(runs, 'run')}`
+    : `${formatCount(most)} times in one run`;
+}
