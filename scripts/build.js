@@ -55,15 +55,18 @@ await build({
     'event-lens-dashboard': 'src/dashboard/index.ts',
     'event-lens-register': 'src/register/index.ts',
     'event-lens-nest': 'src/nest.ts',
+    'event-lens-timing': 'src/timing.ts',
   },
   format: ['esm', 'cjs'],
   dts: true,
   // zod keeps its settings in globals, and loading it resets their language. An app must not get that from the lens, so
   // the library has a copy of the parts that it uses, with the globals made private. That also loads far faster.
-  deps: { alwaysBundle: [/^zod\b/], onlyBundle: ['zod'] },
+  // tinybench is ESM only, which Jest cannot load from CommonJS. Its copy is in a chunk that only a benchmark loads.
+  deps: { alwaysBundle: [/^zod\b/, 'tinybench'], onlyBundle: ['zod', 'tinybench'] },
   plugins: [{ name: 'private-zod', transform: withPrivateGlobals }],
 });
-writeFileSync('dist/zod.LICENSE', readFileSync('node_modules/zod/LICENSE'));
+for (const name of ['zod', 'tinybench'])
+  writeFileSync(`dist/${name}.LICENSE`, readFileSync(`node_modules/${name}/LICENSE`));
 // CommonJS starts faster in a worker, and the wait at exit includes that start.
 await build({ ...shared, entry: { 'event-lens-writer': 'src/writer/thread.ts' }, format: 'cjs' });
 await build({ ...shared, entry: { 'event-lens-dashboard-thread': 'src/dashboard/mounts/thread.ts' }, format: 'cjs' });

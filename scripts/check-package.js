@@ -30,6 +30,7 @@ import { createServer } from 'node:http';
 import { dashboardHandler, dashboardMiddleware } from 'event-lens/dashboard';
 import { httpMiddleware } from 'event-lens/http';
 import { createTestLens } from 'event-lens/testing';
+import { bench, stopwatch, timed } from 'event-lens/timing';
 import { postgresWatcher } from 'event-lens/watchers';
 const traced = httpMiddleware(createLens({ watchers: ['default', postgresWatcher(), { name: 'own', watch: (tap) => tap.mark('warn', '') }] }), { user: (request) => request.headers.from });
 createServer((request, response) => traced(request, response, () => response.end()));
@@ -39,6 +40,15 @@ createTestLens().assertEventChain('a', [function first() {}, 'second', { third: 
 const lens = createLens({ slowMs: '1s' });
 const bus = lens.wrap(new EventEmitter<{ placed: [number] }>());
 export const answer: Promise<number> = lens.step('answer', async () => 42);
+export const measured: Promise<number> = stopwatch().measure('answer', async () => 42);
+export const same: <T>(value: T) => T = timed(<T>(value: T) => value);
+export class Cart {
+  @timed add(item: string): string { return item; }
+  @timed('sum') static async total(): Promise<number> { return 1; }
+}
+bench({ one: (order: { id: number }) => order.id }, { recorded: 'placed' }).then(({ results }) => results[0]?.meanMs);
+// @ts-expect-error a timed function keeps its own type
+timed((count: number) => count)('text');
 // @ts-expect-error the bus keeps its own types
 bus.emit('placed', 'text');
 // @ts-expect-error options are checked
@@ -87,9 +97,14 @@ try {
   writeFileSync(join(folder, 'page.mjs'), PAGE);
   match(run(process.execPath, ['page.mjs']), /<svg class="graph".*greet/s);
 
+  const BENCH = "require('event-lens/timing').bench({ sum: () => 1 + 2 }, { expect: { result: 3 }, timeMs: 5 });";
+  writeFileSync(join(folder, 'bench.cjs'), BENCH);
+  match(run(process.execPath, ['bench.cjs']), /ok +sum/);
+
   for (const file of ['types.mts', 'types.cts']) writeFileSync(join(folder, file), TYPES);
   const nodeTypes = ['--typeRoots', resolve('node_modules/@types'), '--types', 'node'];
-  tool('tsc', '--noEmit', '--strict', '--module', 'node16', ...nodeTypes, 'types.mts', 'types.cts');
+  for (const decorators of [[], ['--experimentalDecorators']])
+    tool('tsc', '--noEmit', '--strict', '--module', 'node16', ...decorators, ...nodeTypes, 'types.mts', 'types.cts');
   console.log('The packed package works through import, require and its command, and its types check.');
 } finally {
   rmSync(folder, { recursive: true, force: true });

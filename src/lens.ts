@@ -25,11 +25,12 @@ import { timeoutOf } from './recorder/running.ts';
 import { checkFunction, checkScope, checkStepOptions, Scopes } from './recorder/scopes.ts';
 import { callChannel, Subscriptions } from './recorder/subscriptions.ts';
 import { Tap, type TapOptions } from './recorder/tap.ts';
+import { offerTiming } from './recorder/timing-tap.ts';
 import { createWarner } from './recorder/warnings.ts';
 import { writerSettings } from './settings.ts';
 import { MemoryStore } from './store/memory.ts';
 import { packageRoots } from './watchers/driver.ts';
-import { startWatching, type WatcherChoice } from './watchers/watching.ts';
+import { startWatching, type WatcherChoice, watchesQueries } from './watchers/watching.ts';
 import type { AppSide, Question, WriterLink } from './writer/link.ts';
 import { memoryLink } from './writer/memory-link.ts';
 import type { WriterSettings } from './writer/settings.ts';
@@ -97,6 +98,7 @@ export function wire<Link extends WriterLink>(
     { effects, entries },
     packageRoots(config.root),
   );
+  offerTiming({ recorder, names, payloads, watchesQueries });
   const handOverAll = (): void => {
     registrations.locate();
     recorder.handOver(true);

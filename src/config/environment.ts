@@ -1,19 +1,16 @@
 import JSON5 from 'json5';
 import { nearest } from '../model/nearest.ts';
+import { clean, type Environment, FLAGS } from '../model/variables.ts';
 import { checkOptions } from './check.ts';
 import { CODE_ONLY, configSchema, type Options } from './schema.ts';
 
-export type Environment = Readonly<Record<string, string | undefined>>;
+export { clean, type Environment, isSwitchedOff } from '../model/variables.ts';
 
 const PREFIX = 'EVENT_LENS_';
 export const CONFIG_VARIABLE = `${PREFIX}CONFIG`;
 export const TOKEN_VARIABLE = `${PREFIX}TOKEN`;
 /** `event-lens run` names a file in it, for its processes to say which libraries they left out. */
 export const RUN_VARIABLE = `${PREFIX}RUN`;
-const FLAGS = new Map([
-  ...['true', '1', 'on', 'yes'].map((word) => [word, true] as const),
-  ...['false', '0', 'off', 'no'].map((word) => [word, false] as const),
-]);
 
 /** `EVENT_LENS_SAMPLE_RATE` for `sampleRate`. */
 const KEYS = new Map(
@@ -21,11 +18,6 @@ const KEYS = new Map(
     .filter((key) => !CODE_ONLY.includes(key))
     .map((key) => [PREFIX + key.replace(/[A-Z]/g, '_$&').toUpperCase(), key as keyof Options]),
 );
-
-/** The switch that wins over everything, a broken configuration included. */
-export function isSwitchedOff(environment: Environment): boolean {
-  return FLAGS.get(clean(environment[`${PREFIX}ENABLED`]).toLowerCase()) === false;
-}
 
 export function readEnvironment(environment: Environment): Partial<Options> {
   const defaults = configSchema.parse({});
@@ -49,11 +41,6 @@ export function unknownVariables(environment: Environment): string[] {
       );
       return `${variable} is not a setting and is ignored${meant ? `; did you mean ${PREFIX}${meant}?` : '.'}`;
     });
-}
-
-/** Docker's env files and Windows' `set` leave quotes and spaces in the value. */
-export function clean(value: string | undefined): string {
-  return (value ?? '').trim().replace(/^(["'])([^"']*)\1$/, '$2');
 }
 
 /** Text as the type of `example`. What does not convert stays text, for the schema to refuse or to read. */

@@ -4,6 +4,7 @@ import { MEASURES } from '../model/batch.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { compilePatterns, type NameTest } from '../model/pattern.ts';
 import { pathPattern } from '../model/route.ts';
+import { serverTimingOf, type TimingMetric } from '../model/server-timing.ts';
 import { textOf } from '../recorder/carrier.ts';
 import { type Entries, type Entry, entriesOf } from '../recorder/entries.ts';
 
@@ -15,7 +16,7 @@ export interface HttpOptions<Request> {
   correlationIdHeader?: string | false | undefined;
   /** Default: `X-Request-Id`. */
   requestIdHeader?: string | false | undefined;
-  /** Add a `Server-Timing` header, with the time so far and that of each kind of effect. */
+  /** Add a `Server-Timing` header, with the time so far, that of each kind of effect, and the checkpoints. */
   serverTiming?: boolean | undefined;
   /** Patterns of paths for which nothing is recorded. */
   ignore?: readonly string[] | undefined;
@@ -156,6 +157,7 @@ export class TracedRequest {
   error: unknown;
   private readonly facts: RequestFacts;
   private readonly effectTimes: ReadonlyMap<string, { count: number; ms: number }> | undefined;
+  private readonly checkpoints: readonly TimingMetric[];
   private route: string | undefined;
 
   constructor(entry: Entry, facts: RequestFacts) {
@@ -163,6 +165,7 @@ export class TracedRequest {
     this.facts = facts;
     this.headers = facts.headers;
     this.effectTimes = facts.serverTiming ? entry.timeEffects() : undefined;
+    this.checkpoints = facts.serverTiming ? entry.listCheckpoints() : [];
   }
 
   routed(pattern: string): void {
@@ -172,10 +175,8 @@ export class TracedRequest {
 
   serverTiming(): string | undefined {
     if (!this.effectTimes) return undefined;
-    const effects = [...this.effectTimes].map(
-      ([kind, { count, ms }]) => `${kind};dur=${ms.toFixed(1)};desc="${count}"`,
-    );
-    return [`total;dur=${this.entry.elapsedMs.toFixed(1)}`, ...effects].join(', ');
+    const effects = [...this.effectTimes].map(([name, { count, ms }]) => ({ name, ms, description: `${count}` }));
+    return serverTimingOf([{ name: 'total', ms: this.entry.elapsedMs }, ...effects, ...this.checkpoints]);
   }
 
   /** Without a status, the client went away before the answer began, or the handler threw. */

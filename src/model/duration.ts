@@ -3,7 +3,7 @@ export const MINUTE_MS = 60 * SECOND_MS;
 export const HOUR_MS = 60 * MINUTE_MS;
 export const DAY_MS = 24 * HOUR_MS;
 
-const UNIT_MS: Record<string, number> = {
+export const UNIT_MS: Record<string, number> = {
   us: 0.001,
   µs: 0.001,
   ms: 1,

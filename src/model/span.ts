@@ -73,13 +73,27 @@ export interface SpanError {
 
 /** A point in time on a span. */
 export interface Mark {
-  type: 'log' | 'audit' | 'error' | 'heartbeat';
+  type: 'log' | 'audit' | 'error' | 'heartbeat' | 'checkpoint';
   level: string;
   message: string;
   offsetMs: number;
   fields?: Json;
   /** On an audit entry. */
   actor?: string;
+  /** On a checkpoint. */
+  lap?: Lap;
+}
+
+/** What a stopwatch measured up to a checkpoint. */
+export interface Lap {
+  sinceLastMs: number;
+  sinceStartMs: number;
+  /** Those that ended since the last checkpoint; null where they could not be seen. */
+  queries: number | null;
+  queryMs: number | null;
+  /** How much the heap grew since the last checkpoint, if that was asked for. */
+  memoryBytes?: number;
+  slow: boolean;
 }
 
 export interface Change {

@@ -1,6 +1,7 @@
 import { now } from '../model/clock.ts';
 import type { JsonObject } from '../model/json.ts';
 import { messageOf } from '../model/lens-error.ts';
+import type { TimingMetric } from '../model/server-timing.ts';
 import type { SpanKind } from '../model/span.ts';
 import { NO_PAYLOAD } from './buffer.ts';
 import { inherit } from './carrier.ts';
@@ -10,6 +11,7 @@ import { LiveLabel, type LiveSpan, Veil } from './live-span.ts';
 import type { Names } from './names.ts';
 import { OpenSpan } from './open-span.ts';
 import type { Recorder } from './recorder.ts';
+import { listCheckpoints } from './timing-tap.ts';
 
 export interface EntryOptions {
   correlationId?: unknown;
@@ -61,6 +63,11 @@ export class Entry extends OpenSpan {
   timeEffects(): ReadonlyMap<string, { count: number; ms: number }> {
     this.span.part.effectTimes ??= new Map();
     return this.span.part.effectTimes;
+  }
+
+  /** From now on, lists the checkpoints in its trace. */
+  listCheckpoints(): readonly TimingMetric[] {
+    return listCheckpoints(this.span.part);
   }
 }
 

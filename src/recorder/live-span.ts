@@ -112,10 +112,17 @@ export function isTooLate(parent: LiveSpan, start: number): boolean {
   return (!parent.open && start - parent.end > LATE_WINDOW_MS) || start - parent.part.start > MAX_TRACE_AGE_MS;
 }
 
-export function addEffectTime({ part, label, start, end }: LiveSpan): void {
+/** The queries of each run that a stopwatch is in. Not a field, which every span would pay for. */
+export const queryTimes = new WeakMap<LiveSpan, { count: number; ms: number }>();
+
+export function addEffectTime({ part, run, label, start, end }: LiveSpan): void {
   const { kind } = label.label;
   const { count, ms } = part.effectTimes?.get(kind) ?? { count: 0, ms: 0 };
   if (isEffect(kind)) part.effectTimes?.set(kind, { count: count + 1, ms: ms + end - start });
+  const queries = kind === 'query' && run && queryTimes.get(run);
+  if (!queries) return;
+  queries.count++;
+  queries.ms += end - start;
 }
 
 // Before Node 24 a context is a property of each promise and timer made in it, and shows when the app prints one.

@@ -5,7 +5,7 @@ import { isTooLate, type LiveSpan } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
 
 /** Its text and fields are not yet redacted. */
-export interface NewMark extends Pick<Mark, 'type' | 'level' | 'message'>, Pick<LooseMark, 'error'> {
+export interface NewMark extends Pick<Mark, 'type' | 'level' | 'message' | 'lap'>, Pick<LooseMark, 'error'> {
   fields?: unknown;
   actor?: string | undefined;
 }
@@ -14,13 +14,13 @@ const MAX_MESSAGE = 2000;
 const MAX_ON_SPAN = 100;
 
 /**
- * Records a mark, on a span if there is one. A log line on a span shares its trace's fate; any other also goes by
- * itself, so that neither sampling nor a trace's limits can lose it. It does not throw.
+ * Records a mark, on a span if there is one. An audit entry or an error also goes by itself, so that neither sampling
+ * nor a trace's limits can lose it; the rest share their trace's fate. It does not throw.
  */
 export function putMark(
   recorder: Recorder,
   around: LiveSpan | undefined,
-  { type, level, message, fields, actor, error }: NewMark,
+  { type, level, message, fields, actor, lap, error }: NewMark,
 ): void {
   try {
     const { snapshotter, buffer } = recorder;
@@ -29,10 +29,11 @@ export function putMark(
     const mark: Omit<Mark, 'offsetMs'> = {
       type,
       level: redactor.text(level, 20),
-      message: redactor.text(message, MAX_MESSAGE, type === 'audit'),
+      message: redactor.text(message, MAX_MESSAGE, type === 'audit' || type === 'checkpoint'),
     };
     if (fields !== undefined) mark.fields = snapshotter.toJson(fields);
     if (actor !== undefined) mark.actor = redactor.text(actor, 200);
+    if (lap) mark.lap = lap;
     // A span that still runs takes marks however old its trace is.
     const span = around && (around.open || !isTooLate(around, at)) ? around : undefined;
     const fits = span !== undefined && ++span.marks <= MAX_ON_SPAN && buffer.takesNotes(span);
@@ -42,7 +43,7 @@ export function putMark(
       recorder.note(span, {
         marks: [{ type: 'log', level: 'info', message: `[cut: over ${MAX_ON_SPAN} marks]`, offsetMs }],
       });
-    if (type === 'heartbeat' || (fits && type === 'log')) return;
+    if (type === 'heartbeat' || type === 'checkpoint' || (fits && type === 'log')) return;
     const json = JSON.stringify({
       ...mark,
       atMs: toEpochMs(at),

@@ -33,7 +33,7 @@ export class Part implements IdSeed {
   /** The open spans that nobody should wait for. */
   letGo = 0;
   carried: Carried | undefined;
-  /** Kept only for a `Server-Timing` header. */
+  /** Kept only for a `Server-Timing` header or a stopwatch. */
   effectTimes: Map<string, { count: number; ms: number }> | undefined;
   /** The bytes of payloads and details recorded so far. */
   bytes = 0;

@@ -46,7 +46,7 @@ export function readPromise(promise: Promise<unknown>): PromiseState {
   try {
     inspect([null, promise], options);
     const current = state as PromiseState['state'];
-    return current === 'rejected' ? { state: current, reason: reasonFound() } : { state: current };
+    return current === 'rejected' ? { state: current, reason: valueFound() } : { state: current };
   } catch {
     // A getter on a subclass of Promise threw.
     return { state: 'pending' };
@@ -56,14 +56,34 @@ export function readPromise(promise: Promise<unknown>): PromiseState {
   }
 }
 
-function reasonFound(): unknown {
+/** The value of a promise that is fulfilled, at once: `then` would give it only after the app's own callbacks. */
+export function readValue(promise: Promise<unknown>): unknown {
+  subject = promise;
+  try {
+    const rest = inspect([null, promise], { ...options, showProxy: true });
+    if (rest.includes('Proxy [')) return new Proxy({}, {});
+    const value = valueFound();
+    // A snapshot cuts long text sooner than `inspect` does, but tells its whole length.
+    const more = Number(/(\d+) more character/.exec(rest)?.[1] ?? 0);
+    return typeof value === 'string' ? value.padEnd(value.length + more) : value;
+  } finally {
+    subject = found = undefined;
+    ancestors.length = 0;
+  }
+}
+
+function valueFound(): unknown {
   if (!found || 'value' in found) return found?.value;
-  if (found.style === 'string') return found.text.slice(1, -1).replace(/\\([\\'nt])/g, unescapeCharacter);
+  if (found.style === 'string')
+    return found.text.slice(1, -1).replace(/\\([\\'ntrbf]|x\w{2}|u\w{4})/g, unescapeCharacter);
   if (found.style === 'number') return Number(found.text);
+  if (found.style === 'boolean') return found.text === 'true';
+  if (found.style === 'bigint') return BigInt(found.text.slice(0, -1));
   if (found.style === 'null') return null;
   return found.style === 'undefined' ? undefined : found.text;
 }
 
 function unescapeCharacter(_: string, character: string): string {
-  return { n: '\n', t: '\t' }[character] ?? character;
+  if (character.length > 1) return String.fromCharCode(Number.parseInt(character.slice(1), 16));
+  return { n: '\n', t: '\t', r: '\r', b: '\b', f: '\f' }[character] ?? character;
 }

@@ -72,7 +72,7 @@ export function planReplay(trace: Trace, span: Span, values: ReplayOrder['values
   };
 }
 
-function restored(order: ReplayOrder): ReturnType<typeof restore> {
+export function restored(order: ReplayOrder): ReturnType<typeof restore> {
   try {
     return restore(order);
   } catch {

@@ -2,8 +2,9 @@ import type { Anomaly } from '../model/anomaly.ts';
 import { formatDuration } from '../model/duration.ts';
 import { plural } from '../model/figures.ts';
 import type { Json } from '../model/json.ts';
+import { lapText } from '../model/lap.ts';
 import { isLibraryFile, isNodeFile, isOwnFile, parseFrame, shortPath } from '../model/place.ts';
-import type { Change, Span, SpanError } from '../model/span.ts';
+import type { Change, Mark, Span, SpanError } from '../model/span.ts';
 import type { OutlineRow } from './outline.ts';
 import { descendants, type SpanNode } from './tree.ts';
 import { oneLine, spread } from './value-text.ts';
@@ -41,12 +42,15 @@ function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
     poolWaitMs,
     poolInUse,
     poolSize,
+    arguments: args,
+    result,
   } = span.attributes ?? {};
   const tags = Object.entries(span.tags ?? {}).map(
     ([name, value]) => `${name}=${typeof value === 'string' ? value : oneLine(value)}`,
   );
   const facts = [...(span.entities ?? []), ...tags];
   const changes = span.changes ?? [];
+  const showsCall = options.payloads === true && span.kind === 'step';
   const notes: (Note | false)[] = [
     ...span.anomalies.map(({ type, message }): Note => ({ text: `▲ ${type}: ${message}`, color: 'yellow' })),
     span.dropped !== undefined && { text: `${plural(span.dropped, 'span')} of this trace not kept`, color: 'yellow' },
@@ -57,12 +61,10 @@ function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
       dim(`transaction ${transaction}, with ${plural(Number(transactionQueries), 'query', 'queries')}`),
     Number(poolWaitMs) >= 1 &&
       dim(`waited ${formatDuration(Number(poolWaitMs))} for a connection; ${poolInUse} of ${poolSize} in use`),
-    ...(span.marks ?? []).map(
-      ({ type, level, message, actor, fields }): Note => ({
-        text: `${type === 'log' || type === 'error' ? level : type}: ${message}${actor ? ` by ${actor}` : ''}${options.payloads && fields !== undefined ? ` ${oneLine(fields)}` : ''}`,
-        color: ['trace', 'debug', 'info'].includes(level) ? 'dim' : 'yellow',
-      }),
-    ),
+    span.kind === 'step' && callSite !== undefined && dim(`called at ${callSite}`),
+    ...(span.marks ?? []).map((mark) => markNote(mark, options)),
+    showsCall && args !== undefined && { text: `arguments ${oneLine(args)}` },
+    showsCall && result !== undefined && { text: `returned ${oneLine(result)}` },
     span.status === 'cancelled' && { text: `cancelled: ${span.attributes?.cancelled ?? 'aborted'}`, color: 'yellow' },
     options.payloads === true && url !== undefined && { text: String(url) },
     options.payloads === true && bindings !== undefined && { text: oneLine(bindings) },
@@ -74,6 +76,19 @@ function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
     ...(options.payloads && span.payload !== undefined ? spread(span.payload, width).map((text) => ({ text })) : []),
   ];
   return notes.filter((note) => note !== false);
+}
+
+function markNote({ type, level, message, actor, lap, fields }: Mark, { payloads }: NoteOptions): Note {
+  const words = [
+    `${type === 'log' || type === 'error' ? level : type}: ${message}`,
+    actor && `by ${actor}`,
+    lap && lapText(lap),
+    payloads && fields !== undefined && oneLine(fields),
+  ];
+  return {
+    text: words.filter(Boolean).join(' '),
+    color: ['trace', 'debug', 'info'].includes(level) ? 'dim' : 'yellow',
+  };
 }
 
 function errorNotes(error: SpanError, options: NoteOptions, lead = ''): Note[] {
@@ -94,11 +109,13 @@ export function effectTitle({ kind, name }: Span): string {
 }
 
 /** A few words to stand beside a span's name. */
-export function outcomeOf({ attributes = {}, effects }: Span): string {
-  const { status, rows, hit, recipients, attempt, queueWaitMs, aborted, control } = attributes;
+export function outcomeOf({ kind, attributes = {}, effects }: Span): string {
+  const { status, rows, hit, recipients, attempt, queueWaitMs, aborted, control, group, resumed } = attributes;
   const words = [
     typeof status === 'number' && `${status}`,
     aborted === true && 'aborted',
+    kind === 'step' && typeof group === 'string' && `in ${group}`,
+    kind === 'step' && resumed === true && 'resumed',
     typeof rows === 'number' && !control && plural(rows, 'row'),
     typeof hit === 'boolean' && (hit ? 'hit' : 'miss'),
     typeof recipients === 'number' && plural(recipients, 'recipient'),

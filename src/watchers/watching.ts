@@ -30,6 +30,8 @@ const BUILT_IN: Record<WatcherName, Watcher> = {
   pino: pinoWatcher,
 };
 
+const SQL_WATCHERS: string[] = ['better-sqlite3', 'node:sqlite', 'pg', 'mysql2'] satisfies WatcherName[];
+
 const taps = new Map<Watcher, EffectTap>();
 
 export type WatcherChoice = Watcher | WatcherName | 'default';
@@ -76,6 +78,14 @@ export function startWatching(
       }
     }
   };
+}
+
+/** Whether a lens would see a query: it has a SQL driver hooked or waited for, and none that it failed to hook. */
+export function watchesQueries(recorder: object): boolean {
+  const states = [...taps].flatMap(([{ name }, tap]) =>
+    SQL_WATCHERS.includes(name) && tap.lenses.has(recorder) ? tap.state.state : [],
+  );
+  return !states.includes('failed') && (states.includes('watching') || states.includes('waiting'));
 }
 
 function start(watcher: Watcher, roots: readonly string[]): EffectTap {

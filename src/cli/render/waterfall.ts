@@ -218,7 +218,7 @@ function badgesOf({ nodes, fold, parent }: OutlineRow): Note[] {
       bus !== undefined && { text: `on ${printable(`${bus}${library ? ` of ${library}` : ''}`)}`, color: 'dim' },
     above !== undefined &&
       above.service !== span.service && { text: `in ${printable(span.service ?? 'an unnamed service')}`, color: 'dim' },
-    !fold && outcomeOf(span) !== '' && { text: outcomeOf(span), color: 'dim' },
+    !fold && outcomeOf(span) !== '' && { text: printable(outcomeOf(span)), color: 'dim' },
   ];
   return badges.filter((badge) => badge !== false);
 }

@@ -1,6 +1,7 @@
 import type { Child, PropsWithChildren } from 'hono/jsx';
 import { formatDuration } from '../../model/duration.ts';
 import type { Json } from '../../model/json.ts';
+import { lapText } from '../../model/lap.ts';
 import { isEffect, type Span, type SpanError } from '../../model/span.ts';
 import { framesOf } from '../../reports/span-notes.ts';
 import { effectsByName } from '../../reports/tree.ts';
@@ -98,11 +99,13 @@ export function SpanDetail({ span, below, root, hasLinks, canReplay }: DetailPro
       )}
       {marks && (
         <Part title="Marks">
-          {marks.map(({ type, level, message, actor, offsetMs, fields }) => (
+          {marks.map(({ type, level, message, actor, lap, offsetMs, fields }) => (
             <div class="mark">
               <span class="quiet">+{formatDuration(offsetMs)}</span>{' '}
-              <Badge tone="plain">{type === 'log' || type === 'error' ? level : type}</Badge> {message}
+              <Badge tone={lap?.slow ? 'warn' : 'plain'}>{type === 'log' || type === 'error' ? level : type}</Badge>{' '}
+              {message}
               {actor !== undefined && ` by ${actor}`}
+              {lap && ` ${lapText(lap)}`}
               {fields !== undefined && <code class="quiet"> {oneLine(fields)}</code>}
             </div>
           ))}
