@@ -79,7 +79,7 @@ export interface LensOptions {
   rollupRetentionDays?: number | undefined;
   /** Past this size, the oldest traces are removed. Default: 1024. */
   maxStoreMb?: number | undefined;
-  /** Record the file and line of each emit. Default: `false`. */
+  /** Record the file and line of each emit and query. Default: `false`. */
   captureCallSites?: boolean | undefined;
   /** Find listeners that change their payload. It takes a snapshot around each. Default: `false`. */
   detectMutations?: boolean | undefined;

@@ -132,7 +132,7 @@ export const configSchema = z.strictObject(
     retentionDays: positive.default(7).describe('Traces older than this are removed.'),
     rollupRetentionDays: positive.default(90).describe('Counts and latencies older than this are removed.'),
     maxStoreMb: positive.default(1024).describe('Past this size, the oldest traces are removed.'),
-    captureCallSites: flag.default(false).describe('Record the file and line of each emit.'),
+    captureCallSites: flag.default(false).describe('Record the file and line of each emit and query.'),
     detectMutations: flag
       .default(false)
       .describe('Find listeners that change their payload. It takes a snapshot around each.'),

@@ -82,13 +82,25 @@ export function startWatching(
 
 /** Whether any SQL driver is hooked; and the span that a query would be recorded under, here and now. */
 export function queryWatching(): { isHooked: boolean; here: { entries: Entries; span: LiveSpan } | undefined } {
-  const all = [...taps].flatMap(([{ name }, tap]) => (QUERY_WATCHERS.some((one) => one === name) ? tap : []));
+  const all = [...taps].flatMap(([{ name }, tap]) => (isQueryWatcher(name) ? tap : []));
   const [here] = all.flatMap((tap) => {
     const [recorder, span] = [tap.effects()?.recorder, spanOf(tap.context())];
     const entries = recorder && tap.lenses.get(recorder)?.entries;
     return entries && span ? { entries, span } : [];
   });
   return { isHooked: all.some(({ state }) => state.state === 'watching'), here };
+}
+
+/** Whether a lens would see a query: it has a SQL driver hooked or waited for, and none that it failed to hook. */
+export function watchesQueries(recorder: object): boolean {
+  const states = [...taps].flatMap(([{ name }, tap]) =>
+    isQueryWatcher(name) && tap.lenses.has(recorder) ? tap.state.state : [],
+  );
+  return !states.includes('failed') && (states.includes('watching') || states.includes('waiting'));
+}
+
+function isQueryWatcher(name: string): boolean {
+  return QUERY_WATCHERS.some((one) => one === name);
 }
 
 function start(watcher: Watcher, roots: readonly string[]): EffectTap {

@@ -4,6 +4,7 @@ import { placed } from '../model/place.ts';
 
 const MAX_OWNERS = 50;
 const MAX_FUNCTIONS = 10;
+const ASYNC_CONTEXT = /^node:(internal\/)?async_/;
 
 type Hot = CpuOwner['functions'][number];
 
@@ -52,7 +53,7 @@ function functionsOf({ profile: { nodes }, frames }: TakenProfile): Map<number, 
     const { id, callFrame, children = [] } = next.node;
     const { place, author } = frames.get(id) ?? {};
     const name = callFrame.functionName || '(anonymous)';
-    const isInLens = author === 'lens' || (next.isInLens && callFrame.url.startsWith('node:async_hooks'));
+    const isInLens = author === 'lens' || (next.isInLens && ASYNC_CONTEXT.test(callFrame.url));
     if (isInLens) functions.set(id, { name: '(event-lens)' });
     else if (name !== '(idle)')
       functions.set(id, { name, place, calledFrom: author === 'app' ? undefined : next.caller });

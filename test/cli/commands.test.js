@@ -66,7 +66,7 @@ describe('on a recorded store', () => {
     ['tarce', 2, /Did you mean trace/],
     ['traces --limit 0', 2, /--limit.*whole number/],
     ['traces --since 2026-02-30', 2, /--since.*15m/],
-    ['traces --tag acme', 2, /NAME=VALUE/],
+    ['traces --tag =acme', 2, /NAME=VALUE/],
     ['stats --period 24', 2, /with its unit/],
     ['prune --days -1', 2, /--days/],
     ['clear', 2, /4 traces.*--force/],

@@ -76,7 +76,7 @@ it.each([
   ['?limit=1001', 'limit'],
   ['?since=yesterday', 'since'],
   ['?anomaly=strom', 'anomaly'],
-  ['?tag=alone', 'tag'],
+  ['?tag==alone', 'tag'],
   ['?errors=maybe', 'errors'],
   ['?before=1', 'before'],
   ['?event=a&event=b', 'event'],

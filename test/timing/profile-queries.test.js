@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { setTimeout as wait } from 'node:timers/promises';
 import Database from 'better-sqlite3';
 import { describe, expect, it } from 'vitest';
-import { profileQueries } from '../../src/profile-queries.ts';
+import { profileQueries } from '../../src/timing.ts';
 import { watching } from '../support/services.js';
 
 const db = new Database(':memory:');

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { LensError } from '../../model/lens-error.ts';
-import { moment, period } from '../../reports/choices.ts';
+import { captureTag, moment, period } from '../../reports/choices.ts';
 import type { ReleaseChoice } from '../../reports/releases.ts';
 import type { Scope } from '../../reports/totals.ts';
 import { ID_HELP } from '../find-by-id.ts';
@@ -34,8 +34,10 @@ export function scope(usual = '24h') {
   return { period: readBy(period).prefault(usual).describe('How far back to look: 30m, 24h, 7d.'), service };
 }
 
-export function scopeOf(input: { period: number; service?: string | undefined }): Scope {
-  return { nowMs: Date.now(), periodMs: input.period, service: input.service };
+export const tag = readBy(captureTag).optional().describe('The traces of the capture with this tag only.');
+
+export function scopeOf(input: { period: number; service?: string | undefined; tag?: string | undefined }): Scope {
+  return { nowMs: Date.now(), periodMs: input.period, service: input.service, capture: input.tag };
 }
 
 export const releases = {

@@ -4,6 +4,7 @@ import { parseDuration } from '../../model/duration.ts';
 import { LensError, quote } from '../../model/lens-error.ts';
 import { ERROR_STATUSES, LOG_LEVELS } from '../../model/mark.ts';
 import { audit } from '../../reports/audit.ts';
+import { duration } from '../../reports/choices.ts';
 import { compare } from '../../reports/compare.ts';
 import { errorDetail, errorsWithId, listErrors } from '../../reports/errors.ts';
 import { flow } from '../../reports/flow.ts';
@@ -11,6 +12,7 @@ import { gate } from '../../reports/gate.ts';
 import { health } from '../../reports/health.ts';
 import { MARK_TYPES, searchLogs } from '../../reports/logs.ts';
 import { metrics } from '../../reports/metrics.ts';
+import { queryProfile } from '../../reports/queries/profile.ts';
 import { schedules } from '../../reports/schedules.ts';
 import { readSchemas } from '../../reports/schemas.ts';
 import { newestFirst, searchTraces, type TraceSearch } from '../../reports/search.ts';
@@ -23,7 +25,20 @@ import { catalogOf } from '../../reports/traffic/catalog.ts';
 import { readTraffic } from '../../reports/traffic/read.ts';
 import { withTrends } from '../../reports/trends.ts';
 import { findById } from '../find-by-id.ts';
-import { limit, readBy, releases, releasesOf, scope, scopeOf, service, since, text, traceId, until } from './inputs.ts';
+import {
+  limit,
+  readBy,
+  releases,
+  releasesOf,
+  scope,
+  scopeOf,
+  service,
+  since,
+  tag,
+  text,
+  traceId,
+  until,
+} from './inputs.ts';
 import { type Tool, tool } from './tool.ts';
 
 const SEARCH_EFFORT_MS = 2000;
@@ -82,13 +97,28 @@ export const TOOLS: readonly Tool[] = [
   tool(
     'stats',
     'Counts, errors and latency percentiles in milliseconds for each event, listener, step, request, job and effect over a period. It counts every run, sampled or not. Use it to find what is slow or busy.',
-    scope(),
+    { ...scope(), tag },
     (input, { store }) => stats(store, scopeOf(input)),
+  ),
+  tool(
+    'queries',
+    'SQL statements by total time, each with its hash, table, percentiles, and the listeners and source lines that issue it; N+1 candidates, exact duplicates, transactions and pool waits. Use it when a listener is slow in the database.',
+    {
+      ...scope(),
+      tag,
+      slow: readBy(duration).optional().describe('A query that takes longer is slow: 50ms, 1s.'),
+      n1: z.int().min(2).optional().describe('One statement this many times in one run is an N+1 candidate.'),
+    },
+    (input, { store, config }) =>
+      queryProfile(store, scopeOf(input), {
+        slowMs: input.slow ?? config.slowMs,
+        nPlusOneThreshold: input.n1 ?? config.nPlusOneThreshold,
+      }),
   ),
   tool(
     'health',
     'A score from 0 to 100 for each listener with the reasons, compliance with budgets, regressions, error spikes, schedules, and what each event sets off. A good first look at what is wrong.',
-    { ...scope(), ...releases },
+    { ...scope(), tag, ...releases },
     (input, { store, config }) => health(store, scopeOf(input), { ...config, ...releasesOf(input) }),
   ),
   tool(
@@ -145,7 +175,7 @@ export const TOOLS: readonly Tool[] = [
   tool(
     'flow',
     'The graph of which listeners each event ran and which events those emitted, as nodes and edges with counts. Use it before changing an event, to see what depends on it.',
-    { ...scope(), event: text('Only what this event sets off, and what emits it; * matches anything.') },
+    { ...scope(), tag, event: text('Only what this event sets off, and what emits it; * matches anything.') },
     (input, { store, config }) => flow(store, scopeOf(input), { ...config, event: input.event }),
   ),
   tool(
@@ -195,6 +225,7 @@ export const TOOLS: readonly Tool[] = [
     'The verdict of the performance gate that CI runs: passed, and each breach of a budget with a trace to look at. With nothing to check it does not pass, and empty says why. It judges what was recorded, so run the app or its tests first.',
     {
       ...scope(),
+      tag,
       ...releases,
       budgets: z
         .record(z.string(), readBy(budget))

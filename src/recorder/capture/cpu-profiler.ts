@@ -63,7 +63,8 @@ export class CpuProfiler {
       callFrame.url = callFrame.url.startsWith('data:') ? 'data:' : redactor.name(callFrame.url, 1000);
       const { url: file, lineNumber, columnNumber } = callFrame;
       const ran = { file, line: lineNumber + 1, column: columnNumber + 1 };
-      const author = isOwnFile(file) ? 'lens' : isNodeFile(file) || isLibraryFile(file) ? 'other' : 'app';
+      const isOthers = isNodeFile(file) || isLibraryFile(file) || file.startsWith('wasm:');
+      const author = isOwnFile(file) ? 'lens' : isOthers ? 'other' : 'app';
       const place = file && lineNumber >= 0 ? this.names.place(author === 'app' ? originalPlace(ran) : ran) : undefined;
       frames.set(id, { place, author });
     }
