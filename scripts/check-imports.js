@@ -15,6 +15,7 @@ const CORE = [
   'detectors',
   'store',
   'outputs',
+  'fleet',
   'writer',
   'reports',
 ];
@@ -31,13 +32,15 @@ const ALLOWED = {
   store: [],
   detectors: [],
   outputs: [],
-  writer: ['detectors', 'store', 'outputs'],
+  fleet: ['store', 'outputs'],
+  writer: ['detectors', 'store', 'outputs', 'fleet'],
   reports: ['detectors', 'store'],
   explain: [],
   '.': CORE,
   register: [...CORE, '.'],
   dashboard: [...CORE, '.'],
-  cli: [...CORE, '.', 'dashboard', 'explain'],
+  agent: [...CORE, '.', 'dashboard'],
+  cli: [...CORE, '.', 'dashboard', 'explain', 'agent'],
   testing: [...CORE, '.'],
 };
 

@@ -35,8 +35,14 @@ export interface LensOptions {
   environment?: string | undefined;
   /** The version or commit that is running. */
   release?: string | undefined;
-  /** The SQLite file to record into, or `memory`. Default: `.event-lens/lens.db`. */
+  /** A SQLite file, `memory`, or the URL of PostgreSQL, an agent or Redis. Default: `.event-lens/lens.db`. */
   store?: string | undefined;
+  /** Where spans wait on their way to a store that is a URL: a folder, or `memory`. Default: `.event-lens/spool`. */
+  spool?: string | undefined;
+  /** Past this size of its spool, a process drops spans and counts them. Default: 512. */
+  maxSpoolMb?: number | undefined;
+  /** What the agent asks for. */
+  agentToken?: string | undefined;
   /** The events to record. `*` matches any run of characters. Default: `['*']`. */
   events?: readonly string[] | undefined;
   /** Events to leave out, even if `events` matches them. */

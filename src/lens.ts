@@ -1,11 +1,12 @@
 import type { Lens, LensOptions } from './api.ts';
 import { WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
-import { type Config, loadConfig, MEMORY_STORE } from './config/load.ts';
+import { type Config, loadConfig } from './config/load.ts';
 import { disabledLens } from './disabled-lens.ts';
 import { INSIDE, type Inside, ON_LENS } from './inside.ts';
 import { nextTurn } from './model/clock.ts';
 import { compileHosts } from './model/pattern.ts';
+import { MEMORY } from './model/store-place.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
 import { Capturer } from './recorder/capture/capturer.ts';
@@ -42,7 +43,7 @@ export function createLens(options: LensOptions = {}): Lens {
   if (isSwitchedOff(process.env)) return disabledLens();
   const config = loadConfig({ options, where: 'createLens', environment: process.env, folder: process.cwd() });
   if (!config.enabled) return disabledLens();
-  const memory = config.store === MEMORY_STORE ? new MemoryStore() : undefined;
+  const memory = config.store === MEMORY ? new MemoryStore() : undefined;
   const { lens, recorder, buses, link, onClose } = wire(config, (settings, app) =>
     memory ? memoryLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
   );

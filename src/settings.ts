@@ -19,14 +19,25 @@ export function writerSettings(config: Config): WriterSettings {
     mute,
     schemas = {},
   } = config;
-  const { retentionDays, rollupRetentionDays, maxStoreMb, allowReplay, alerts, otlp, outputs } = config;
+  const {
+    retentionDays,
+    rollupRetentionDays,
+    maxStoreMb,
+    spool,
+    maxSpoolMb,
+    agentToken,
+    allowReplay,
+    alerts,
+    otlp,
+    outputs,
+  } = config;
   const channels = alerts.channels.map((channel) =>
     typeof channel === 'function' ? { type: 'function' as const } : channel,
   );
   return {
     source: { service, environment, release, program: shortPath(process.argv[1] ?? '', root) },
     ...{ sla, slowMs, stormThreshold, nPlusOneThreshold, regressionRatio, mute, declared: Object.keys(schemas) },
-    ...{ root, allowReplay, retentionDays, rollupRetentionDays, maxStoreMb },
+    ...{ root, allowReplay, retentionDays, rollupRetentionDays, maxStoreMb, spool, maxSpoolMb, agentToken },
     alerts: channels.length > 0 ? { ...alerts, channels } : undefined,
     otlp: isOtlpOn(otlp, process.env) ? otlpSettings(otlp, process.env) : undefined,
     outputs: outputs.map((output) => ({ ...output, path: resolve(root, output.path) })),

@@ -1,11 +1,11 @@
-import { existsSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
-import { findUpwards } from '../config/file.ts';
-import { type Config, loadConfig, MEMORY_STORE } from '../config/load.ts';
-import { configSchema } from '../config/schema.ts';
+import { type Config, loadConfig, withStoreFound } from '../config/load.ts';
+import { withoutPassword } from '../model/connection-url.ts';
 import { formatDuration } from '../model/duration.ts';
 import { LensError, messageOf } from '../model/lens-error.ts';
-import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
+import { MEMORY } from '../model/store-place.ts';
+import { openStoreAt } from '../store/open.ts';
 import { type Store, StoreMissingError } from '../store/store.ts';
 import { print, printJson, type Screen, say, screen } from './terminal.ts';
 
@@ -26,17 +26,20 @@ export function configOf(command: Command): Config {
   const folder = process.cwd();
   const config = loadConfig({ options: { store }, where: '--store', environment: process.env, folder, file });
   for (const warning of config.warnings) say(warning);
-  if (config.chosen.includes('store') || existsSync(config.store)) return config;
-  // An app without a config file records below the folder it was started in, which may be above this one.
-  return { ...config, store: (!config.file && findUpwards(configSchema.parse({}).store, folder)) || config.store };
+  return withStoreFound(config, folder);
 }
 
-/** Opens a store that exists. No command makes one. */
-export function openStore({ store: path }: Config): Store {
-  if (path === MEMORY_STORE)
+/** The store's path, or its URL without the password. */
+export function storeName({ store }: Config): string {
+  return withoutPassword(store);
+}
+
+/** Opens a store that exists. */
+export async function openStore({ store: place, root }: Config): Promise<Store> {
+  if (place === MEMORY)
     throw new LensError('The store is "memory", which only the app itself can read. Pass --store FILE.');
   try {
-    return new SqliteStore(path, { create: false, busyTimeoutMs: BUSY_TIMEOUT_MS });
+    return await openStoreAt(place, { create: false, root, busyTimeoutMs: BUSY_TIMEOUT_MS });
   } catch (error) {
     if (!(error instanceof StoreMissingError)) throw error;
     throw new StoreMissingError(
@@ -45,9 +48,9 @@ export function openStore({ store: path }: Config): Store {
   }
 }
 
-export function openIfThere(config: Config): Store | undefined {
+export async function openIfThere(config: Config): Promise<Store | undefined> {
   try {
-    return openStore(config);
+    return await openStore(config);
   } catch (error) {
     if (error instanceof StoreMissingError) return undefined;
     throw error;
@@ -56,7 +59,7 @@ export function openIfThere(config: Config): Store | undefined {
 
 export async function withStore<T>(command: Command, work: (store: Store, config: Config) => Promise<T>): Promise<T> {
   const config = configOf(command);
-  const store = openStore(config);
+  const store = await openStore(config);
   try {
     return await work(store, config);
   } finally {
@@ -84,6 +87,10 @@ export function writeOut(path: string, text: string): void {
 
 /** For a report over a period, which would otherwise print nothing. */
 export function sayIfEmpty(command: Command, isEmpty: boolean, what: string): void {
-  const { json, period } = command.opts();
-  if (isEmpty && !json) say(`${what} in the last ${formatDuration(period)}. Try a longer --period.`);
+  const { json, period, tag } = command.opts();
+  const where =
+    typeof tag === 'string'
+      ? `in the capture ${tag}.`
+      : `in the last ${formatDuration(period)}. Try a longer --period.`;
+  if (isEmpty && !json) say(`${what} ${where}`);
 }

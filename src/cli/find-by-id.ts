@@ -3,7 +3,7 @@ import { LensError, quote } from '../model/lens-error.ts';
 import { type Found, lookUp } from '../reports/lookup.ts';
 import { trendMarker } from '../reports/trends.ts';
 import type { Store } from '../store/store.ts';
-import { CommandFailed } from './command.ts';
+import { CommandFailed, storeName } from './command.ts';
 
 export const ID_HELP = 'a correlation id, a trace id, a unique prefix of either, or "last"';
 
@@ -16,8 +16,8 @@ export async function findById(store: Store, config: Config, id: string): Promis
       `More than one id begins with ${quote(id)}. Give more of it:\n  ${result.candidates.join('\n  ')}`,
     );
   }
-  if (result.outcome === 'damaged') throw new LensError(`The trace ${quote(id)} is damaged in ${config.store}.`);
-  if (result.outcome !== 'found') throw new CommandFailed(notFound(id, config.store));
+  if (result.outcome === 'damaged') throw new LensError(`The trace ${quote(id)} is damaged in ${storeName(config)}.`);
+  if (result.outcome !== 'found') throw new CommandFailed(notFound(id, storeName(config)));
 
   const mark = trendMarker(store, Date.now(), config);
   for (const trace of result.traces) await mark(trace);

@@ -15,9 +15,9 @@ export function formatFlag(): Option {
 }
 
 /** A missing store has nothing to check, and the report in the chosen format should say so. */
-export function openOrEmpty(config: Config): Store {
+export async function openOrEmpty(config: Config): Promise<Store> {
   try {
-    return openStore(config);
+    return await openStore(config);
   } catch (error) {
     if (!(error instanceof StoreMissingError)) throw error;
     say(error.message);

@@ -90,7 +90,7 @@ export async function main(argv: readonly string[]): Promise<void> {
   const program = new Command('event-lens')
     .description('See what one emit sets off.')
     .version(manifest.version)
-    .option('--store <file>', 'the store to read (default: .event-lens/lens.db)')
+    .option('--store <place>', 'the store: a file or a postgres:// URL (default: .event-lens/lens.db)')
     .option('--config <file>', 'the config file (default: the nearest event-lens.config.json)')
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (message) => say(withoutPasswords(message.trimEnd(), argv)) })

@@ -62,10 +62,20 @@ export const configSchema = z.strictObject(
     environment: text.default('').describe('Such as "production" or "ci".'),
     release: text.default('').describe('The version or commit that is running.'),
     store: z
-      .string({ error: 'the path of a file, or "memory"' })
+      .string({ error: 'the path of a file, a URL, or "memory"' })
       .min(1)
       .default('.event-lens/lens.db')
-      .describe('The SQLite file to record into, or "memory".'),
+      .describe('The SQLite file to record into; "memory"; or the URL of PostgreSQL, an agent or Redis.'),
+    spool: z
+      .string({ error: 'the path of a folder, or "memory"' })
+      .min(1)
+      .default('.event-lens/spool')
+      .describe('Where spans wait on their way to a store that is a URL: a folder, or "memory".'),
+    maxSpoolMb: positive.default(512).describe('Past this size of its spool, a process drops spans and counts them.'),
+    agentToken: z
+      .string({ error: 'text' })
+      .default('')
+      .describe('What an agent asks for, and what an app gives it. Better set as EVENT_LENS_AGENT_TOKEN.'),
     events: names.default(['*']).describe('The events to record. * matches any run of characters.'),
     ignore: names.default([]).describe('Events to leave out, even if "events" matches them.'),
     sampleRate: rate.default(1).describe('The share of ordinary traces to keep. Counts stay exact.'),

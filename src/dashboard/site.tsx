@@ -1,7 +1,7 @@
 import { Hono } from 'hono';
 import { LensError, NotFound, quote } from '../model/lens-error.ts';
 import { MemoryStore } from '../store/memory.ts';
-import { type Store, StoreMissingError } from '../store/store.ts';
+import { lostSpans, type Store, StoreMissingError } from '../store/store.ts';
 import { ASSETS } from './assets.ts';
 import { type Asked, type Site, type SiteSettings, wantsJson } from './exchange.ts';
 import { catalogPage } from './pages/catalog.tsx';
@@ -45,7 +45,7 @@ const PAGES = [
 const TITLES: Record<number, string> = { 400: 'That request cannot be answered', 403: 'Not allowed', 404: 'Not found' };
 
 /** `openStore` throws `StoreMissingError` until an app has made the store. */
-export function createSite(settings: SiteSettings, openStore: () => Store): Site {
+export function createSite(settings: SiteSettings, openStore: () => Promise<Store>): Site {
   const routes: Routes = new Hono({ strict: false });
   for (const addRoutes of PAGES) addRoutes(routes);
   routes.notFound(({ env }) => {
@@ -56,15 +56,19 @@ export function createSite(settings: SiteSettings, openStore: () => Store): Site
   });
   routes.onError((error, { env }) => failure(error, env));
 
-  let opened: Store | undefined;
+  let opened: Promise<Store> | undefined;
   let isClosed = false;
   const empty = new MemoryStore();
   const currentStore = async (): Promise<Store> => {
     try {
-      opened ??= openStore();
+      opened ??= openStore().catch((error) => {
+        opened = undefined;
+        throw error;
+      });
+      const store = await opened;
       // This is where a store finds that its file has been replaced.
-      await opened.changedTraces(undefined);
-      return opened;
+      await store.changedTraces(undefined);
+      return store;
     } catch (error) {
       if (error instanceof StoreMissingError) return empty;
       throw error;
@@ -85,14 +89,14 @@ export function createSite(settings: SiteSettings, openStore: () => Store): Site
     };
     try {
       const store = await currentStore();
-      const [{ head }, { bufferFull, writeFailed }] = [await store.changedTraces(undefined), await store.counters()];
+      const [{ head }, counters] = [await store.changedTraces(undefined), await store.counters()];
       // A `Request` cannot have just any method.
       const method = ['GET', 'HEAD', 'POST'].includes(asked.method) ? asked.method : 'PUT';
       return await routes.fetch(new Request(`http://dashboard/${path}`, { method }), {
         ...visit,
         store,
         head,
-        dropped: bufferFull + writeFailed,
+        dropped: lostSpans(counters),
       });
     } catch (error) {
       return failure(error, visit);
@@ -112,7 +116,7 @@ export function createSite(settings: SiteSettings, openStore: () => Store): Site
     },
     async close() {
       isClosed = true;
-      await opened?.close();
+      await (await opened?.catch(() => undefined))?.close();
     },
   };
 }

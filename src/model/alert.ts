@@ -1,4 +1,5 @@
 import { ANOMALY_TYPES } from './anomaly.ts';
+import type { Source } from './segment.ts';
 
 export const ALERT_TYPES = [...ANOMALY_TYPES, 'new-error', 'missed-schedule'] as const;
 export type AlertType = (typeof ALERT_TYPES)[number];
@@ -21,6 +22,20 @@ export interface Alert {
   traceId: string | null;
   command: string | null;
   url: string | null;
+}
+
+/** Something that an alert could tell of. */
+export interface Incident extends Pick<Alert, 'type' | 'subject' | 'message' | 'count'> {
+  /** What the cooldown goes by, if not the subject. */
+  key?: string;
+  /** It is told once for each value of this, however long it lasts. */
+  once?: string;
+  /** It is a state, which each check finds again, so the counts of those that were held back do not add up. */
+  isState?: boolean;
+  traceId?: string | undefined;
+  errorId?: string;
+  /** Where that is not the process that tells of it. */
+  source?: Partial<Source>;
 }
 
 export type Channel =

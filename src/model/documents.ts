@@ -52,6 +52,8 @@ export interface Documents {
   checks: { key: [service: string, environment: string]; value: { checkedMs: number } };
   captures: { key: [tag: string]; value: Capture };
   captured: { key: [tag: string, process: string, lens: string]; value: CaptureAnswer };
+  /** How far `event-lens copy` has come with a store: in each of its tables, the last row that is here. */
+  copies: { key: [store: string]; value: Record<string, number> };
   replays: { key: [id: string]; value: Replay };
 }
 
@@ -73,4 +75,10 @@ export interface DocumentChange<Name extends Collection = Collection> {
   change(stored: Documents[Name]['value'] | undefined): Documents[Name]['value'] | undefined;
   /** Pruning may forget it after this time. */
   expiresMs?: number;
+}
+
+/** A change as plain data, which can wait in a spool. `writer/notes.ts` has how each collection takes its news. */
+export interface Note<Name extends Collection = Collection, News = unknown>
+  extends Omit<DocumentChange<Name>, 'change'> {
+  news: News;
 }

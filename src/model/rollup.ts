@@ -76,6 +76,11 @@ export interface Rollup {
 /** The width of the one rollup of each series that has its totals over all time. */
 export const ALL_TIME = 0;
 
+/** These, and what they add to the totals of all time. */
+export function withAllTime(rollups: readonly Rollup[]): Rollup[] {
+  return [...rollups, ...rollups.map((rollup) => ({ ...rollup, startMs: 0, widthMs: ALL_TIME }))];
+}
+
 /** As rollups age, they are merged into wider ones. */
 export const ROLLUP_AGEING = [
   { widthMs: MINUTE_MS, afterMs: 3 * HOUR_MS, intoMs: HOUR_MS },

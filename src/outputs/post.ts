@@ -13,16 +13,20 @@ export interface Reply {
 export interface PostOptions {
   headers?: Record<string, string> | undefined;
   timeoutMs?: number;
+  /** Default: JSON. */
+  type?: string;
+  /** How many characters of the reply to read. */
+  maxReply?: number | undefined;
   tls?: { ca?: Buffer; cert?: Buffer; key?: Buffer };
 }
 
 const MAX_REPLY = 64 * 1024;
 
-/** Posts JSON, and follows no redirect. No error quotes the URL, whose path may be the secret. */
+/** Posts, and follows no redirect. No error quotes the URL, whose path may be the secret. */
 export function post(
   url: string,
   body: string | Buffer,
-  { headers, timeoutMs = 10_000, tls }: PostOptions = {},
+  { headers, timeoutMs = 10_000, tls, type = 'application/json', maxReply = MAX_REPLY }: PostOptions = {},
 ): Promise<Reply> {
   return new Promise((resolve, reject) => {
     const options = {
@@ -31,7 +35,7 @@ export function post(
       headers: {
         'user-agent': 'event-lens',
         ...headers,
-        'content-type': 'application/json',
+        'content-type': type,
         'content-length': Buffer.byteLength(body),
       },
     };
@@ -42,7 +46,7 @@ export function post(
       response.setEncoding('utf8').on('close', finish).on('error', finish);
       response.on('data', (chunk: string) => {
         text += chunk;
-        if (text.length > MAX_REPLY) response.destroy();
+        if (text.length > maxReply) response.destroy();
       });
     });
     const timer = setTimeout(() => {

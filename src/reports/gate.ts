@@ -5,7 +5,7 @@ import { formatCount } from '../model/figures.ts';
 import type { Rollup } from '../model/rollup.ts';
 import { nameKey, totalsByName } from '../model/rollup.ts';
 import { titleOf } from '../model/span.ts';
-import type { Store } from '../store/store.ts';
+import { lostSpans, type Store } from '../store/store.ts';
 import { applyBudgets, type BudgetedRuns, type BudgetSet, budgetsInForce } from './budgets.ts';
 import { readSchemas } from './schemas.ts';
 import { findTraces } from './search.ts';
@@ -94,7 +94,6 @@ export async function gate(store: Store, scope: Scope, rules: GateRules): Promis
     (type) => rollups.length === 0 || (type === 'regression' && trends?.compared === 0),
   );
   const empty = emptiness(rollups, budgets, checks, rules.failOn.length, unchecked.length);
-  const { bufferFull, writeFailed } = await store.counters();
   return {
     passed: breaches.length + failures.length === 0 && (empty === null || rules.allowEmpty),
     empty,
@@ -107,7 +106,7 @@ export async function gate(store: Store, scope: Scope, rules: GateRules): Promis
     failOn: rules.failOn,
     failures,
     unchecked,
-    dropped: bufferFull + writeFailed,
+    dropped: lostSpans(await store.counters()),
   };
 }
 

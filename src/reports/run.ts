@@ -2,7 +2,7 @@ import { TRACE_ANOMALIES } from '../model/anomaly.ts';
 import type { DocumentChange } from '../model/documents.ts';
 import { isChatter, isEffect, titleOf } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
-import { emptyWrite, type Store } from '../store/store.ts';
+import { emptyWrite, lostSpans, type Store } from '../store/store.ts';
 import { findTraces } from './search.ts';
 
 /** What was recorded while one command ran. */
@@ -39,8 +39,8 @@ const RANKS = [
 ];
 
 export async function droppedSpans(store: Store): Promise<number> {
-  const { bufferFull, traceLimit, writeFailed } = await store.counters();
-  return bufferFull + traceLimit + writeFailed;
+  const counters = await store.counters();
+  return lostSpans(counters) + counters.traceLimit;
 }
 
 export async function summariseRun(store: Store, sinceMs: number, droppedBefore: number): Promise<RunSummary> {

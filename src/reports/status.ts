@@ -6,7 +6,7 @@ export interface Status {
   spans: number;
   /** Spans that should have been stored and were not. */
   dropped: number;
-  droppedBy: { bufferFull: number; traceLimit: number; writeFailed: number };
+  droppedBy: { bufferFull: number; traceLimit: number; writeFailed: number; spoolFull: number };
   /** Log lines, audit entries and values of metrics that were not. */
   droppedMarks: number;
   /** Spans left out on purpose, by `sampleRate`. */
@@ -23,7 +23,7 @@ export async function status(store: Store): Promise<Status> {
   const { traces, spans, bytes, oldestMs, newestMs } = await store.summary();
   const { sampledOut, marks, ...droppedBy } = await store.counters();
   const timeOf = (ms: number | undefined): string | null => new Date(ms ?? Number.NaN).toJSON();
-  const dropped = droppedBy.bufferFull + droppedBy.traceLimit + droppedBy.writeFailed;
+  const dropped = Object.values(droppedBy).reduce((sum, count) => sum + count);
   // A trace that was counted as sampled out before a `clear`, and kept after it, takes back more than is there.
   return {
     traces,

@@ -118,8 +118,9 @@ export function encodeTotals(totals: Totals): string {
   return JSON.stringify(totals);
 }
 
-export function decodeTotals(text: string): Totals {
-  const stored = JSON.parse(text) as Omit<Totals, 'histogram' | 'abandoned' | 'tallies'> &
+/** From what `encodeTotals` wrote, once that is parsed. */
+export function decodeTotals(parsed: unknown): Totals {
+  const stored = parsed as Omit<Totals, 'histogram' | 'abandoned' | 'tallies'> &
     Record<'histogram' | 'abandoned', number[]> & { tallies?: Record<string, StoredTally> };
   const { tallies, ...sums } = stored;
   const { poolWaits, transactions } = sums.query ?? {};

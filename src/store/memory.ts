@@ -1,14 +1,18 @@
 import type { Collection, DocumentChange, StoredDocument } from '../model/documents.ts';
 import type { StoredMark } from '../model/mark.ts';
-import { ALL_TIME, addTotals, agedRollup, emptyTotals, type Rollup, seriesKey } from '../model/rollup.ts';
+import { ALL_TIME, addTotals, agedRollup, emptyTotals, type Rollup, seriesKey, withAllTime } from '../model/rollup.ts';
 import { newSpanCount, type Segment } from '../model/segment.ts';
+import { unpackRows } from './packed-rows.ts';
+import { type Receipt, signFor } from './receipts.ts';
+import { segmentsFrom } from './segment-rows.ts';
 import {
+  addCounters,
   type Changes,
-  COUNTERS,
   type Counters,
   emptyCounters,
   type MarkHints,
   type MarkPage,
+  type Parcel,
   type Position,
   type Pruned,
   type Retention,
@@ -44,13 +48,24 @@ export class MemoryStore implements Store {
     string,
     StoredDocument<Collection> & Pick<DocumentChange, 'collection' | 'expiresMs'>
   >();
+  private readonly receipts = new Map<string, Receipt>();
   private marks: { mark: StoredMark; serial: number }[] = [];
   private counted = emptyCounters();
   private bytes = 0;
   private cursor = 0;
   private revision = 0;
 
-  async write({ segments, marks, rollups, documents, counters }: StoreWrite): Promise<void> {
+  async write(write: StoreWrite): Promise<void> {
+    this.add({ ...write, rollups: withAllTime(write.rollups) });
+  }
+
+  async receive(parcels: readonly Parcel[]): Promise<Parcel[]> {
+    const fresh = signFor(parcels, this.receipts);
+    for (const parcel of fresh) this.add({ ...parcel, segments: segmentsFrom(unpackRows(parcel.rows)).segments });
+    return fresh;
+  }
+
+  private add({ segments, marks, rollups, documents, counters }: StoreWrite): void {
     for (const segment of segments) {
       const trace = this.traces.get(segment.traceId) ?? { segments: [], bytes: 0, serials: [] };
       const bytes = segment.spans.reduce((sum, span) => sum + SPAN_BYTES + (span.payload?.length ?? 0), SPAN_BYTES);
@@ -61,17 +76,14 @@ export class MemoryStore implements Store {
       this.traces.set(segment.traceId, trace);
     }
     for (const mark of marks) this.marks.push({ mark, serial: ++this.revision });
-    for (const rollup of rollups) {
-      this.addRollup(rollup);
-      this.addRollup({ ...rollup, startMs: 0, widthMs: ALL_TIME });
-    }
+    for (const rollup of rollups) this.addRollup(rollup);
     for (const { collection, key, change, expiresMs } of documents) {
       const id = JSON.stringify([collection, key]);
       const value = change(structuredClone(this.papers.get(id)?.value));
       this.papers.delete(id);
       this.papers.set(id, { collection, key, value, expiresMs, revision: ++this.revision });
     }
-    for (const name of COUNTERS) this.counted[name] += counters[name];
+    addCounters(this.counted, counters);
   }
 
   async prune({ nowMs, tracesBeforeMs, rollupsBeforeMs, maxBytes }: Retention): Promise<Pruned> {

@@ -4,13 +4,24 @@ import type { StoredMark } from '../model/mark.ts';
 import type { Rollup } from '../model/rollup.ts';
 import type { Segment } from '../model/segment.ts';
 import type { SpanKind } from '../model/span.ts';
+import type { PackedRows } from './packed-rows.ts';
 
 /** Spans that were not stored, by the reason; and marks and readings that were not. */
-export const COUNTERS = ['bufferFull', 'traceLimit', 'writeFailed', 'sampledOut', 'marks'] as const;
+export const COUNTERS = ['bufferFull', 'traceLimit', 'writeFailed', 'spoolFull', 'sampledOut', 'marks'] as const;
 export type Counters = Record<(typeof COUNTERS)[number], number>;
 
 export function emptyCounters(): Counters {
-  return { bufferFull: 0, traceLimit: 0, writeFailed: 0, sampledOut: 0, marks: 0 };
+  return { bufferFull: 0, traceLimit: 0, writeFailed: 0, spoolFull: 0, sampledOut: 0, marks: 0 };
+}
+
+export function addCounters(into: Counters, more: Partial<Counters>): Counters {
+  for (const name of COUNTERS) into[name] += more[name] ?? 0;
+  return into;
+}
+
+/** The spans that are in neither a trace nor a rollup. */
+export function lostSpans({ bufferFull, writeFailed, spoolFull }: Counters): number {
+  return bufferFull + writeFailed + spoolFull;
 }
 
 /** What one transaction adds. Rollups and counters are added to those already there. */
@@ -24,6 +35,19 @@ export interface StoreWrite {
 
 export function emptyWrite(): StoreWrite {
   return { segments: [], marks: [], rollups: [], documents: [], counters: emptyCounters() };
+}
+
+/** A sender is one run of one writer, and numbers its parcels from 1. With 0, the parcel is its only one. */
+export interface ParcelId {
+  sender: string;
+  number: number;
+}
+
+/** A write that has come from elsewhere, and may come again. Its rollups include those of all time. */
+export interface Parcel extends Omit<StoreWrite, 'segments'> {
+  /** Without one it is stored each time. */
+  id?: ParcelId | undefined;
+  rows: PackedRows;
 }
 
 /**
@@ -95,6 +119,8 @@ export interface Retention {
   tracesBeforeMs: number;
   rollupsBeforeMs: number;
   maxBytes: number;
+  /** Nobody waits for it. A store may then leave it to another process, keep traces up to a day longer, and not count. */
+  isRoutine?: boolean;
 }
 
 export interface Pruned extends StoreSize {
@@ -106,6 +132,8 @@ export interface Pruned extends StoreSize {
 export interface Store {
   /** All or nothing. Throws `StoreBusyError` if it is worth trying again. */
   write(write: StoreWrite): Promise<void>;
+  /** As `write`, but it passes over each parcel that it has had before. Returns the others. */
+  receive(parcels: readonly Parcel[]): Promise<Parcel[]>;
   /** Does one small step of removing whole traces and merging old rollups. */
   prune(retention: Retention): Promise<Pruned>;
   clear(): Promise<void>;
@@ -144,3 +172,6 @@ export class StoreBusyError extends LensError {}
 
 /** There is no store at the place that was named. */
 export class StoreMissingError extends LensError {}
+
+/** What was to be stored is at fault, so no further attempt will work. */
+export class UnfitError extends LensError {}

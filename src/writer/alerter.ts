@@ -1,36 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { judgeSchedule } from '../detectors/missed-schedule.ts';
 import { judgeTrends, type TrendLimits } from '../detectors/trends.ts';
-import type { Alert, AlertSettings } from '../model/alert.ts';
-import type { Anomaly } from '../model/anomaly.ts';
+import type { Alert, AlertSettings, Incident } from '../model/alert.ts';
 import type { DocumentChange } from '../model/documents.ts';
 import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
-import { withoutIds } from '../model/pattern.ts';
 import type { Source } from '../model/segment.ts';
-import { titleOf } from '../model/span.ts';
 import { emptyWrite, type UseStore } from '../store/store.ts';
-
-/** Something that an alert could tell of. */
-export interface Incident extends Pick<Alert, 'type' | 'subject' | 'message' | 'count'> {
-  /** What the cooldown goes by, if not the subject. */
-  key?: string;
-  /** It is told once for each value of this, however long it lasts. */
-  once?: string;
-  /** It is a state, which each check finds again, so the counts of those that were held back do not add up. */
-  isState?: boolean;
-  traceId?: string | undefined;
-  errorId?: string;
-  /** Where that is not the process that tells of it. */
-  source?: Partial<Source>;
-}
-
-export function incidentOf(anomaly: Anomaly, traceId: string | undefined): Incident {
-  const { type, name, event, message } = anomaly;
-  const subject = titleOf({ name, event: event === name ? undefined : event });
-  // `job.1` and `job.2` are one subject, and `app.js:12` and `app.js:30` are two.
-  const key = [/\.\w+:\d+$/.test(name) ? name : withoutIds(name), withoutIds(event ?? '')].join(' ');
-  return { type, subject, key, message, count: 1, traceId };
-}
+import { incidentOf } from './incidents.ts';
 
 /** Holds incidents to the cooldown, which is kept in the store, so that it holds across processes and restarts. */
 export class Alerter {

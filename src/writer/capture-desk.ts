@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { Capture, CaptureAnswer, CaptureQuestion, TakenProfile } from '../model/capture.ts';
-import type { DocumentChange } from '../model/documents.ts';
+import type { Note, StoredDocument } from '../model/documents.ts';
 import { HOUR_MS } from '../model/duration.ts';
 import { messageOf } from '../model/lens-error.ts';
-import { emptyWrite, type UseStore } from '../store/store.ts';
 import { cpuFindings } from './hottest.ts';
 import { processName } from './vitals.ts';
 
 export interface CaptureHost {
   service: string;
-  use: UseStore;
+  captures(): Promise<StoredDocument<'captures'>[]>;
+  send(note: Note<'captured', CaptureAnswer>): Promise<void>;
   ask(question: CaptureQuestion): Promise<unknown>;
   /** Stores all that the app has handed over. */
   commit(): Promise<void>;
@@ -32,8 +32,8 @@ export class CaptureDesk {
   }
 
   async poll(nowMs: number): Promise<void> {
-    const { service, use } = this.host;
-    const capture = (await use((store) => store.documents('captures')))
+    const { service } = this.host;
+    const capture = (await this.host.captures())
       .flatMap(({ key: [tag], value }) => (value ? { tag, ...value } : []))
       .find((one) => one.untilMs > nowMs && (one.service ?? service) === service);
     const { running } = this;
@@ -62,12 +62,11 @@ export class CaptureDesk {
     { tag, startedMs, untilMs, failure }: Joined,
     news: Pick<CaptureAnswer, 'hasEnded' | 'cpu'>,
   ): Promise<void> {
-    const document: DocumentChange<'captured'> = {
+    return this.host.send({
       collection: 'captured',
       key: [tag, processName(), this.id],
       expiresMs: untilMs + HOUR_MS,
-      change: () => ({ startedMs, service: this.host.service, failure, ...news }),
-    };
-    return this.host.use((store) => store.write({ ...emptyWrite(), documents: [document] }));
+      news: { startedMs, service: this.host.service, failure, ...news },
+    });
   }
 }

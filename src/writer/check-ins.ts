@@ -1,4 +1,4 @@
-import type { DocumentChange } from '../model/documents.ts';
+import type { Note } from '../model/documents.ts';
 import { DAY_MS } from '../model/duration.ts';
 import { spanIdOf } from '../model/ids.ts';
 import type { CheckIn, Schedule, ScheduleRules } from '../model/schedule.ts';
@@ -17,8 +17,6 @@ export class CheckIns {
   private readonly service: string;
   private readonly names = new Set<string>();
   private readonly unsaved = new Map<string, Schedule>();
-  /** A run has ended since this was last cleared. */
-  hasNews = false;
 
   constructor({ source }: WriterSettings) {
     this.service = source.service;
@@ -40,24 +38,30 @@ export class CheckIns {
       ...(label.attributes as ScheduleRules),
       runs: merged([run], this.unsaved.get(label.name)?.runs),
     });
-    this.hasNews ||= durationMs !== null;
   }
 
-  takeChanges(): DocumentChange<'schedules'>[] {
+  takeNotes(): Note<'schedules', Schedule>[] {
     const all = [...this.unsaved];
     this.unsaved.clear();
     return all.map(([name, schedule]) => ({
       collection: 'schedules',
       key: [this.service, name],
       expiresMs: (schedule.runs[0]?.startedMs ?? 0) + KEPT_MS,
-      change: (stored) => ({ ...schedule, runs: merged(schedule.runs, stored?.runs) }),
+      news: schedule,
     }));
   }
 }
 
+export function mergeSchedule(stored: Schedule | undefined, news: Schedule): Schedule {
+  return { ...news, runs: merged(news.runs, stored?.runs) };
+}
+
 function merged(newer: CheckIn[], older: CheckIn[] = []): CheckIn[] {
   const runs = new Map(older.map((run) => [run.spanId, run]));
-  for (const run of newer)
-    runs.set(run.spanId, { ...run, heartbeatMs: run.heartbeatMs ?? runs.get(run.spanId)?.heartbeatMs });
+  for (const run of newer) {
+    const known = runs.get(run.spanId);
+    if (known && known.status !== 'running' && run.status === 'running') continue;
+    runs.set(run.spanId, { ...run, heartbeatMs: run.heartbeatMs ?? known?.heartbeatMs });
+  }
   return [...runs.values()].sort((a, b) => b.startedMs - a.startedMs).slice(0, MAX_RUNS);
 }

@@ -1,15 +1,15 @@
 import type { Store } from '../store/store.ts';
+import { Keeper } from './keeper.ts';
 import type { AppSide, WriterLink } from './link.ts';
 import type { WriterSettings } from './settings.ts';
+import { directTarget } from './target.ts';
 import { Writer } from './writer.ts';
 
 /** Runs the writer on the app's own thread, for a store in the app's own memory. */
 export function inlineLink(store: Store, settings: WriterSettings, { warn, answer }: AppSide): WriterLink {
   let backlog = 0;
   const writer = new Writer(settings, {
-    openStore: () => store,
-    sharesStore: false,
-    guard: (call) => call(),
+    openTarget: async (alert) => directTarget(new Keeper(store, settings, { guard: (call) => call(), alert }), false),
     isOutOfTime: () => false,
     released(bytes) {
       backlog -= bytes;

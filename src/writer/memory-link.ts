@@ -1,8 +1,8 @@
 import type { Batch } from '../model/batch.ts';
+import { MEMORY } from '../model/store-place.ts';
 import type { Store } from '../store/store.ts';
 import { inlineLink } from './inline-link.ts';
 import type { AppSide, WriterLink } from './link.ts';
-import { IN_MEMORY } from './protocol.ts';
 import type { WriterSettings } from './settings.ts';
 import { ThreadLink } from './thread-link.ts';
 
@@ -16,7 +16,7 @@ const SENDER_STORE_MB = 32;
 export function memoryLink(store: Store, settings: WriterSettings, app: AppSide): WriterLink {
   const own = inlineLink(store, { ...settings, alerts: undefined, otlp: undefined, outputs: [] }, app);
   if (!settings.alerts && !settings.otlp && settings.outputs.length === 0) return own;
-  const sender = new ThreadLink(IN_MEMORY, { ...settings, allowReplay: false, maxStoreMb: SENDER_STORE_MB }, app);
+  const sender = new ThreadLink(MEMORY, { ...settings, allowReplay: false, maxStoreMb: SENDER_STORE_MB }, app);
   return {
     send(batch) {
       sender.send(copyOf(batch));

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { Alert, OutputState } from '../model/alert.ts';
 import { now, setTimeout } from '../model/clock.ts';
-import type { DocumentChange } from '../model/documents.ts';
+import type { Note } from '../model/documents.ts';
 import { DAY_MS } from '../model/duration.ts';
 import type { SentSpan } from '../model/sent-span.ts';
 import { destinationsOf } from '../outputs/channels/channels.ts';
@@ -96,12 +96,12 @@ export class Outlets {
     });
   }
 
-  changesOf(all: ReturnType<Outlets['takeNews']>): DocumentChange<'outputs'>[] {
+  notesOf(all: ReturnType<Outlets['takeNews']>): Note<'outputs', OutputState>[] {
     return all.map(([name, news]) => ({
       collection: 'outputs',
       key: [this.service, name],
       expiresMs: news.attemptedMs + 30 * DAY_MS,
-      change: (stored) => ({ ...news, sent: (stored?.sent ?? 0) + news.sent, lost: (stored?.lost ?? 0) + news.lost }),
+      news,
     }));
   }
 

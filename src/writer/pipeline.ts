@@ -1,11 +1,12 @@
 import { compileMute } from '../detectors/mute.ts';
 import { isAfterRun, type QueryRun } from '../detectors/repeated-query.ts';
+import type { Commit } from '../fleet/parcel.ts';
 import * as wire from '../model/batch.ts';
 import { CAPTURE_TAG } from '../model/capture.ts';
 import { addRun, addUnfinishedRun, type Totals, tallyOf } from '../model/rollup.ts';
 import type { Origin } from '../model/segment.ts';
 import { isChatter, isRun, type Label, mergeDetails, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
-import { emptyCounters, type StoreWrite } from '../store/store.ts';
+import { emptyCounters } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
 import { Assembler } from './assembler.ts';
 import { CheckIns } from './check-ins.ts';
@@ -13,6 +14,7 @@ import { detailsOf, fingerprintsOf } from './details.ts';
 import { ErrorBook } from './error-book.ts';
 import { Feed } from './feed.ts';
 import { HeldPart } from './held-part.ts';
+import { Incidents } from './incidents.ts';
 import { Inspector } from './inspector.ts';
 import { MarkBook } from './mark-book.ts';
 import { countIfDuplicate, countQueryFacts, countRepeat } from './query-book.ts';
@@ -24,14 +26,15 @@ const MAX_LABELS = 10_000;
 /** Each write of a rollup reads and rewrites its row, so they go less often than traces. */
 const ROLLUP_EVERY_MS = 1000;
 
-/** Turns batches into writes. It does no I/O and sets no timer. */
+/** Turns batches into commits. It does no I/O and sets no timer. */
 export class Pipeline {
   readonly shapes: ShapeBook;
-  readonly errors: ErrorBook;
-  readonly checkIns: CheckIns;
   readonly feed = new Feed();
   /** The latest batch was the app's last. */
   isEnding = false;
+  private readonly errors: ErrorBook;
+  private readonly checkIns: CheckIns;
+  private readonly incidents = new Incidents();
   private readonly journal: MarkBook;
   private readonly counters = emptyCounters();
   private readonly assembler: Assembler;
@@ -168,7 +171,7 @@ export class Pipeline {
   }
 
   /** What is ready to be stored. With `all`, that is everything so far. */
-  drain(all: boolean): StoreWrite {
+  drain(all: boolean): Commit {
     const now = this.clock();
     if (all) this.judgeRunning();
     const segments = this.assembler.takeSegments(now + this.toAppTime, all);
@@ -176,13 +179,20 @@ export class Pipeline {
     if (rollups.length > 0) this.rollupsTakenAt = now;
     const counters = { ...this.counters };
     Object.assign(this.counters, emptyCounters());
-    const documents = [
-      ...this.shapes.takeChanges(),
-      ...this.errors.takeChanges(),
-      ...this.checkIns.takeChanges(),
-      ...this.roster.takeChanges(now + this.toAppTime + this.toEpoch, rollups.length > 0),
+    const notes = [
+      ...this.shapes.takeNotes(),
+      ...this.errors.takeNotes(),
+      ...this.checkIns.takeNotes(),
+      ...this.roster.takeNotes(now + this.toAppTime + this.toEpoch, rollups.length > 0),
     ];
-    return { segments, marks: this.journal.takeMarks(segments), rollups, counters, documents };
+    return {
+      segments,
+      marks: this.journal.takeMarks(segments),
+      rollups,
+      counters,
+      notes,
+      incidents: this.incidents.in(segments),
+    };
   }
 
   private inspectDispatch(part: HeldPart, span: SpanRecord, parent: Label | undefined, lateSeq: number): void {

@@ -7,7 +7,8 @@ import type { WriterSettings } from './settings.ts';
 // What the app's thread and the writer's thread say to each other.
 
 export interface ThreadData {
-  path: string;
+  /** The option `store`. */
+  place: string;
   settings: WriterSettings;
   port: MessagePort;
   /** Shared memory, for what must be known while the app's event loop is not turning. */
@@ -34,6 +35,3 @@ export const STORED = HALT_SLOTS + 2;
 export const SLOTS = HALT_SLOTS + 3;
 
 export const GONE = 2 ** 31 - 1;
-
-/** In place of a store's path. */
-export const IN_MEMORY = 'memory';

@@ -1,4 +1,4 @@
-import type { Announcement as AnyAnnouncement, DocumentChange, Documents } from '../model/documents.ts';
+import type { Announcement as AnyAnnouncement, Note } from '../model/documents.ts';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../model/duration.ts';
 import type { WriterSettings } from './settings.ts';
 
@@ -24,7 +24,7 @@ export class Roster {
   }
 
   /** Only a process that is writing anyway says so again, or an idle app would never stop writing. */
-  takeChanges(seenMs: number, isActive: boolean): DocumentChange[] {
+  takeNotes(seenMs: number, isActive: boolean): Note[] {
     const { source, sla, allowReplay, rollupRetentionDays } = this.settings;
     const expiresMs = seenMs + rollupRetentionDays * DAY_MS;
     const renewsAll = isActive && seenMs - this.allSavedMs >= HOUR_MS;
@@ -35,29 +35,16 @@ export class Roster {
     if (renewsProgram) this.programSavedMs = seenMs;
     const due = renewsAll ? [...this.announcements.values()] : this.unsaved;
     this.unsaved = [];
-    const announced = due.map((announcement): DocumentChange<'listeners'> | DocumentChange<'watchers'> => {
+    const announced = due.map((announcement): Note => {
       if ('watcher' in announcement) {
         const { watcher, ...state } = announcement;
-        return {
-          collection: 'watchers',
-          key: [source.service, watcher],
-          expiresMs,
-          change: () => ({ ...state, seenMs }),
-        };
+        return { collection: 'watchers', key: [source.service, watcher], expiresMs, news: { ...state, seenMs } };
       }
       const { event, name, place } = announcement;
-      const change = (stored: { place?: string | undefined } | undefined): Documents['listeners']['value'] => ({
-        place: place ?? stored?.place,
-        seenMs,
-      });
-      return { collection: 'listeners', key: [source.service, event, name], expiresMs, change };
+      return { collection: 'listeners', key: [source.service, event, name], expiresMs, news: { place, seenMs } };
     });
-    const program: DocumentChange<'programs'> = {
-      collection: 'programs',
-      key: [source.service, source.program ?? ''],
-      expiresMs,
-      change: () => ({ sla, allowReplay, seenMs }),
-    };
+    const key: [string, string] = [source.service, source.program ?? ''];
+    const program: Note = { collection: 'programs', key, expiresMs, news: { sla, allowReplay, seenMs } };
     return renewsProgram ? [...announced, program] : announced;
   }
 }

@@ -27,4 +27,8 @@ export interface WriterSettings {
   retentionDays: number;
   rollupRetentionDays: number;
   maxStoreMb: number;
+  /** A folder, or `memory`. */
+  spool: string;
+  maxSpoolMb: number;
+  agentToken: string;
 }

@@ -1,6 +1,6 @@
 import { type Observation, observe, schemaDrift } from '../detectors/schema-drift.ts';
 import type { Anomaly, Finding } from '../model/anomaly.ts';
-import type { DocumentChange, Documents, StoredDocument } from '../model/documents.ts';
+import type { Documents, Note, StoredDocument } from '../model/documents.ts';
 import { compilePatterns, hasId, type NameTest } from '../model/pattern.ts';
 import type { Drift, EventShape } from '../model/shape.ts';
 import type { Label, SpanRecord } from '../model/span.ts';
@@ -84,21 +84,10 @@ export class ShapeBook {
     this.unsaved.delete(passing);
   }
 
-  takeChanges(): DocumentChange<'shapes'>[] {
+  takeNotes(): Note<'shapes', Observation[]>[] {
     const entries = [...this.unsaved];
     this.unsaved.clear();
-    return entries.map((entry) => {
-      const observations = entry.unsaved.splice(0);
-      return {
-        collection: 'shapes',
-        key: entry.key,
-        change(stored) {
-          const known = usable(stored);
-          for (const observation of observations) observe(known, observation);
-          return known;
-        },
-      };
-    });
+    return entries.map(({ key, unsaved }) => ({ collection: 'shapes', key, news: unsaved.splice(0) }));
   }
 
   private take(entry: Entry, part: HeldPart, span: SpanRecord, observation: Observation): void {
@@ -131,6 +120,12 @@ export class ShapeBook {
     }
     return this.entries.get(id);
   }
+}
+
+export function mergeObservations(stored: EventShape | undefined, observations: Observation[]): EventShape {
+  const known = usable(stored);
+  for (const observation of observations) observe(known, observation);
+  return known;
 }
 
 /** A damaged document is learned anew. */

@@ -5,13 +5,16 @@ import { fileURLToPath } from 'node:url';
 import { Worker, type WorkerOptions } from 'node:worker_threads';
 import { LensError } from '../model/lens-error.ts';
 
+/** The only variables that a thread gets: those that pg reads. */
+const FOR_PG = /^(?:PG[A-Z_]+|USER|USERNAME|HOME|APPDATA)$/;
+
 /** Starts one of the package's threads, apart from all that the app has set up for its own. */
 export function startThread(name: string, options: WorkerOptions): Worker {
   return new Worker(findThreadFile(name), {
     name: 'event-lens',
     // No preload of the app's runs in the thread, from flags or NODE_OPTIONS.
     execArgv: [],
-    env: {},
+    env: Object.fromEntries(Object.entries(process.env).filter(([name]) => FOR_PG.test(name))),
     // Otherwise Node pipes them into the app's own streams, and adds listeners to those.
     stdout: true,
     stderr: true,

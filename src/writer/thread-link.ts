@@ -2,6 +2,7 @@ import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:wor
 import type { Batch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
+import { isRemote } from '../model/store-place.ts';
 import { halt, OUT_OF_TIME, PHASE, publish, RUNNING, waitFor } from './halt.ts';
 import type { AppSide, Question, Warn, WriterLink } from './link.ts';
 import * as protocol from './protocol.ts';
@@ -17,6 +18,7 @@ const HALT_MS = 200;
 /** Starts the writer on a thread of its own, which never keeps the process alive. */
 export class ThreadLink implements WriterLink {
   private readonly shared = new Int32Array(new SharedArrayBuffer(protocol.SLOTS * 4));
+  /** The file or folder that the writer commits to. */
   private readonly path: string;
   private readonly warn: Warn;
   private readonly answer: AppSide['answer'];
@@ -26,12 +28,12 @@ export class ThreadLink implements WriterLink {
   private requests = 0;
   private hasSent = false;
 
-  constructor(path: string, settings: WriterSettings, { warn, answer }: AppSide) {
+  constructor(place: string, settings: WriterSettings, { warn, answer }: AppSide) {
     this.answer = answer;
-    this.path = path;
+    this.path = isRemote(place) ? settings.spool : place;
     this.warn = warn;
     try {
-      this.port = this.start(settings);
+      this.port = this.start(place, settings);
     } catch (error) {
       warn(`Nothing is recorded: ${messageOf(error)}`, error);
     }
@@ -86,9 +88,9 @@ export class ThreadLink implements WriterLink {
     else if (this.hasSent && Atomics.load(shared, DONE) === GONE) this.fail('the writer thread stopped.');
   }
 
-  private start(settings: WriterSettings): MessagePort {
+  private start(place: string, settings: WriterSettings): MessagePort {
     const { port1: port, port2 } = new MessageChannel();
-    const data: protocol.ThreadData = { path: this.path, settings, port: port2, shared: this.shared };
+    const data: protocol.ThreadData = { place, settings, port: port2, shared: this.shared };
     const worker = startThread('event-lens-writer.cjs', {
       workerData: data,
       transferList: [port2],

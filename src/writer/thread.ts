@@ -1,19 +1,19 @@
 import { workerData } from 'node:worker_threads';
+import { isRemote, MEMORY } from '../model/store-place.ts';
 import { Refusal } from '../outputs/courier.ts';
-import { MemoryStore } from '../store/memory.ts';
-import { SqliteStore } from '../store/sqlite/sqlite-store.ts';
 import { guarded, OUT_OF_TIME, PHASE, publish } from './halt.ts';
+import { Keeper } from './keeper.ts';
 import type { Question } from './link.ts';
+import { openReceiver } from './open-receiver.ts';
 import { printDirectly } from './own-stdio.ts';
-import { BACKLOG, DONE, GONE, IN_MEMORY, type Reply, type Request, STORED, type ThreadData } from './protocol.ts';
+import { BACKLOG, DONE, GONE, type Reply, type Request, STORED, type ThreadData } from './protocol.ts';
+import { SpooledTarget } from './spooled-target.ts';
+import { directTarget } from './target.ts';
 import { Writer } from './writer.ts';
 
 // The entry point of the writer's thread.
 
-/** Short, so that the thread is never long inside a call. The writer tries again. */
-const BUSY_TIMEOUT_MS = 50;
-
-const { path, settings, port, shared } = workerData as ThreadData;
+const { place, settings, port, shared } = workerData as ThreadData;
 printDirectly();
 const reply = (message: Reply): void => port.postMessage(message);
 
@@ -38,14 +38,19 @@ function ask(question: Question): Promise<unknown> {
   });
 }
 
+const guard = <T>(call: () => T): T => guarded(shared, call);
+const warn = (message: string): void => reply({ type: 'warning', message });
+
 const writer = new Writer(settings, {
-  openStore: () =>
-    path === IN_MEMORY ? new MemoryStore() : new SqliteStore(path, { create: true, busyTimeoutMs: BUSY_TIMEOUT_MS }),
-  sharesStore: path !== IN_MEMORY,
-  guard: (call) => guarded(shared, call),
+  async openTarget(alert) {
+    const receiver = await openReceiver(place, settings, { guard, alert });
+    return receiver instanceof Keeper && !isRemote(place)
+      ? directTarget(receiver, place !== MEMORY)
+      : new SpooledTarget(place, receiver, settings, { guard, warn });
+  },
   isOutOfTime: () => Atomics.load(shared, PHASE) === OUT_OF_TIME,
   released: (bytes) => void Atomics.sub(shared, BACKLOG, bytes),
-  warn: (message) => reply({ type: 'warning', message }),
+  warn,
   ask,
   backlogBytes: () => Atomics.load(shared, BACKLOG),
   failed(message) {

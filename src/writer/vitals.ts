@@ -1,10 +1,10 @@
 import { statfsSync } from 'node:fs';
 import { availableParallelism, hostname, loadavg } from 'node:os';
 import type { Batch } from '../model/batch.ts';
-import type { DocumentChange } from '../model/documents.ts';
+import type { Note } from '../model/documents.ts';
 import { DAY_MS } from '../model/duration.ts';
-import type { ServerSample } from '../model/server.ts';
-import type { Counters } from '../store/store.ts';
+import type { Server, ServerSample } from '../model/server.ts';
+import { type Counters, lostSpans } from '../store/store.ts';
 import type { WriterSettings } from './settings.ts';
 
 const SAMPLE_MS = 10_000;
@@ -39,14 +39,10 @@ export class Vitals {
   }
 
   /** `counters` are those of the write in hand. */
-  takeChanges(
-    { bufferFull, traceLimit, writeFailed, marks }: Counters,
-    isFlush: boolean,
-    hasEnded: boolean,
-  ): DocumentChange<'servers'>[] {
+  takeNotes(counters: Counters, isFlush: boolean, hasEnded: boolean): Note<'servers', Server>[] {
     const atMs = Date.now();
     const { peaks, last } = this;
-    this.dropped += bufferFull + traceLimit + writeFailed + marks;
+    this.dropped += lostSpans(counters) + counters.traceLimit + counters.marks;
     if (!peaks || (atMs - this.sampledMs < (isFlush ? SAMPLE_MS / 10 : SAMPLE_MS) && !hasEnded)) return [];
     const { user, system } = process.cpuUsage();
     const sample: ServerSample = {
@@ -66,17 +62,18 @@ export class Vitals {
         collection: 'servers',
         key: [hostname(), process.pid, this.startedMs],
         expiresMs: atMs + DAY_MS,
-        change: (stored) => ({
-          service,
-          program,
-          release,
-          cores: availableParallelism(),
-          hasEnded,
-          samples: [...(stored?.samples ?? []), sample].slice(-MAX_SAMPLES),
-        }),
+        news: { service, program, release, cores: availableParallelism(), hasEnded, samples: [sample] },
       },
     ];
   }
+}
+
+export function mergeServer(stored: Server | undefined, news: Server): Server {
+  const samples = [...(stored?.samples ?? []), ...news.samples].sort((a, b) => a.atMs - b.atMs);
+  return {
+    ...(stored && samples.at(-1) !== news.samples.at(-1) ? stored : news),
+    samples: samples.slice(-MAX_SAMPLES),
+  };
 }
 
 function diskUsedShare(folder: string): number | null {

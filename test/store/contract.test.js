@@ -1,7 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../src/model/duration.ts';
 import { MemoryStore } from '../../src/store/memory.ts';
-import { record, rollup, SOURCE, segment, sqliteStore, traceId, write } from '../support/store.js';
+import { postgresStore } from '../support/fleet.js';
+import { describeWith, POSTGRES } from '../support/services.js';
+import { parcel, record, rollup, SOURCE, segment, sqliteStore, traceId, write } from '../support/store.js';
 
 const KEEP_ALL = { nowMs: 0, tracesBeforeMs: 0, rollupsBeforeMs: 0, maxBytes: 1e9 };
 const SAVE = { name: 'save', event: 'placed' };
@@ -22,12 +24,13 @@ async function prune(store, retention) {
   return traces;
 }
 
-describe.each([
-  ['memory', () => new MemoryStore()],
-  ['SQLite', sqliteStore],
-])('%s', (_, open) => {
+describe('memory', () => contract(() => new MemoryStore()));
+describe('SQLite', () => contract(sqliteStore));
+(await describeWith(POSTGRES))('PostgreSQL', () => contract(postgresStore));
+
+function contract(open) {
   it('gives back a segment as it was written, whatever its text holds', async () => {
-    const store = open();
+    const store = await open();
     const odd = 'a\0b \ud800 😀 "\'; DROP TABLE segments; --';
     const written = segment(1, {
       startedAt: 1_700_000_000_000.125,
@@ -48,7 +51,7 @@ describe.each([
   });
 
   it('finds each trace once, newest first, within exact times', async () => {
-    const store = open();
+    const store = await open();
     const numbers = Array.from({ length: 500 }, (_, index) => 500 - index);
     await write(store, { segments: [...numbers, ...numbers].map((number) => segment(number)) });
     expect(await found(store, {})).toEqual(numbers);
@@ -56,7 +59,7 @@ describe.each([
   });
 
   it('misses no trace that a hint fits', async () => {
-    const store = open();
+    const store = await open();
     const findings = [{ key: 'k', seq: 0, anomaly: { type: 'slow', message: '' } }];
     const spans = [record(0, { label: { kind: 'dispatch', name: 'user.left' }, status: 'error', payload: '"Needle"' })];
     await write(store, {
@@ -73,7 +76,7 @@ describe.each([
   });
 
   it('finds ids by prefix', async () => {
-    const store = open();
+    const store = await open();
     await write(store, {
       segments: [segment(0x120), segment(0x12f), segment(0x130, { origin: { correlationId: 'req%1' } })],
     });
@@ -82,7 +85,7 @@ describe.each([
   });
 
   it('tells what changed since a cursor, also across a clear', async () => {
-    const store = open();
+    const store = await open();
     await write(store, { segments: [segment(1), segment(2)] });
     const { head, changed } = await store.changedTraces(undefined);
     expect(changed).toEqual([]);
@@ -93,7 +96,7 @@ describe.each([
   });
 
   it('goes on from any position, with no trace twice and none that came later', async () => {
-    const store = open();
+    const store = await open();
     const later = segment(1, { partId: '0200000000', startedAt: 9 });
     await write(store, { segments: [segment(1), segment(2), segment(3), later] });
     const { found } = await store.findTraces({});
@@ -107,7 +110,7 @@ describe.each([
   });
 
   it('adds up rollups and counters, and counts a revised span once', async () => {
-    const store = open();
+    const store = await open();
     await write(store, { segments: [segment(1)], rollups: [rollup(SAVE, 0, [1, -2])], counters: { bufferFull: 2 } });
     await write(store, {
       segments: [segment(1, { spans: [record(1, { revision: true })] })],
@@ -124,13 +127,13 @@ describe.each([
   });
 
   it('reads the rollups of some names only', async () => {
-    const store = open();
+    const store = await open();
     await write(store, { rollups: ['a', 'b'].map((name) => rollup({ name }, 0, [1])) });
     expect(await store.rollups(0, FOR_EVER, { names: ['b', 'c'] })).toMatchObject([{ series: { name: 'b' } }]);
   });
 
   it('changes a document from its stored value, tells what changed, and lets one expire', async () => {
-    const store = open();
+    const store = await open();
     const add = (name, fields) => ({
       collection: 'programs',
       key: ['', name],
@@ -148,7 +151,7 @@ describe.each([
   });
 
   it('puts each rollup in exactly one of two periods that meet', async () => {
-    const store = open();
+    const store = await open();
     await write(store, { rollups: [0, 1, 2].map((minute) => rollup(SAVE, minute * MINUTE_MS, [1])) });
     for (const edge of [MINUTE_MS, MINUTE_MS + 1]) {
       expect([(await store.rollups(0, edge)).length, (await store.rollups(edge, FOR_EVER)).length]).toEqual([1, 2]);
@@ -156,7 +159,7 @@ describe.each([
   });
 
   it('prunes whole traces by age, and leaves their rollups', async () => {
-    const store = open();
+    const store = await open();
     await write(store, {
       segments: [segment(1), segment(1, { partId: '0200000000', startedAt: 50 }), segment(20)],
       rollups: [rollup(SAVE, 0, [1])],
@@ -168,7 +171,7 @@ describe.each([
   });
 
   it('prunes the oldest traces to fit its size, and gives the space back', async () => {
-    const store = open();
+    const store = await open();
     const spans = [record(0, { payload: JSON.stringify('x'.repeat(900)) })];
     await write(store, { segments: Array.from({ length: 5000 }, (_, index) => segment(index + 1, { spans })) });
     await prune(store, { maxBytes: 1e6 });
@@ -179,7 +182,7 @@ describe.each([
   });
 
   it('finds marks newest first, each once, and keeps audit entries as long as rollups', async () => {
-    const store = open();
+    const store = await open();
     const mark = (atMs, type) => ({
       atMs,
       type,
@@ -207,7 +210,7 @@ describe.each([
   });
 
   it('keeps the totals of all time until a series has no rollup left', async () => {
-    const store = open();
+    const store = await open();
     const counts = async () => (await store.lifetimeTotals()).map(({ series, totals }) => [series.name, totals.count]);
     await write(store, { rollups: [rollup(SAVE, DAY_MS, [1, 2]), rollup({ name: 'gone' }, DAY_MS, [1])] });
     await write(store, { rollups: [rollup(SAVE, 9 * DAY_MS, [3])] });
@@ -217,7 +220,7 @@ describe.each([
   });
 
   it('merges rollups as they age without changing their totals, and drops expired ones', async () => {
-    const store = open();
+    const store = await open();
     const nowMs = 100 * DAY_MS;
     const ages = [
       MINUTE_MS,
@@ -236,4 +239,32 @@ describe.each([
       [DAY_MS, 2, 6],
     ]);
   });
-});
+
+  it('stores and counts a parcel once, however often and in whatever order it comes', async () => {
+    const store = await open();
+    const made = (number, sender = 'a') =>
+      parcel(
+        { sender, number },
+        { segments: [segment(number)], rollups: [rollup(SAVE, 0, [1])], counters: { marks: 1 } },
+      );
+    const receive = async (...parcels) => (await store.receive(parcels)).map(({ id }) => id.sender + id.number);
+    expect(await receive(made(3), made(1), made(3))).toEqual(['a3', 'a1']);
+    expect(await receive(made(1), made(2), made(3), made(2, 'b'))).toEqual(['a2', 'b2']);
+    expect(await receive(made(2), made(2, 'b'))).toEqual([]);
+    expect((await store.summary()).spans).toBe(8);
+    expect((await store.counters()).marks).toBe(4);
+    for (const all of [await store.rollups(0, FOR_EVER), await store.lifetimeTotals()])
+      expect(all.map(({ totals }) => totals.count)).toEqual([4]);
+    await store.clear();
+    expect(await receive(made(1))).toEqual([]);
+  });
+
+  it('gives back the segments of a parcel as they were written', async () => {
+    const store = await open();
+    const odd = 'a\0b\t\n\r\x01\\.\\N \ud800 😀 "';
+    const spans = [record(0, { label: { kind: 'step', name: odd }, payload: JSON.stringify(odd) })];
+    const written = segment(1, { spans, origin: { correlationId: odd.toWellFormed() } });
+    await store.receive([parcel(undefined, { segments: [written] })]);
+    expect((await store.segmentsOf(traceId(1))).segments).toEqual([written]);
+  });
+}

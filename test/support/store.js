@@ -2,7 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { MINUTE_MS } from '../../src/model/duration.ts';
-import { addRun, bucketStart, emptyTotals } from '../../src/model/rollup.ts';
+import { addRun, bucketStart, emptyTotals, withAllTime } from '../../src/model/rollup.ts';
+import { packRows } from '../../src/store/packed-rows.ts';
+import { rowsOf } from '../../src/store/segment-rows.ts';
 import { SqliteStore } from '../../src/store/sqlite/sqlite-store.ts';
 import { emptyCounters } from '../../src/store/store.ts';
 import { temporaryFolder } from './project.js';
@@ -80,4 +82,17 @@ export function write(store, { counters, ...parts }) {
     counters: { ...emptyCounters(), ...counters },
     ...parts,
   });
+}
+
+export function parcel(id, { segments = [], rollups = [], counters, ...parts }) {
+  const rows = packRows(rowsOf(segments));
+  return {
+    id,
+    rows,
+    rollups: withAllTime(rollups),
+    marks: [],
+    documents: [],
+    counters: { ...emptyCounters(), ...counters },
+    ...parts,
+  };
 }

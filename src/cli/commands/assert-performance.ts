@@ -35,7 +35,7 @@ export function assertPerformance(program: Command): void {
       if (releasesOf(command).baseline !== undefined && !flags.failOn?.includes('regression'))
         throw new LensError('--baseline has no effect without --fail-on regression.');
       const config = configOf(command);
-      const store = openOrEmpty(config);
+      const store = await openOrEmpty(config);
       const { budget: budgets, percentile, failOn = [], allowEmpty = false } = flags;
       const rules = { ...config, ...releasesOf(command), budgets, percentile, failOn, allowEmpty };
       const verdict = await gate(store, scopeOf(command), rules).finally(() => store.close());

@@ -16,7 +16,7 @@ import {
   isJoined,
 } from '../../reports/capture.ts';
 import { amount, captureTag } from '../../reports/choices.ts';
-import { CommandFailed, show, withStore, writeOut } from '../command.ts';
+import { CommandFailed, show, storeName, withStore, writeOut } from '../command.ts';
 import { flag, jsonFlag } from '../flags.ts';
 import { renderTable } from '../render/table.ts';
 import { paragraph, sections } from '../render/text.ts';
@@ -60,7 +60,7 @@ export function capture(program: Command): void {
           await endCapture(store, tag, begun);
           const which = service === undefined ? '' : ` of the service ${quote(service)}`;
           throw new CommandFailed(
-            `No process${which} answered. The app must be running, and recording into ${config.store}.`,
+            `No process${which} answered. The app must be running, and recording into ${storeName(config)}.`,
           );
         }
         if (detach) {

@@ -7,6 +7,7 @@ import { LensError } from '../../model/lens-error.ts';
 import { writerSettings } from '../../settings.ts';
 import { emptyWrite, type Store, type UseStore } from '../../store/store.ts';
 import { Alerter } from '../../writer/alerter.ts';
+import { changesOf } from '../../writer/notes.ts';
 import { Outlets } from '../../writer/outlets.ts';
 import { CommandFailed, configOf, openIfThere, openStore, show } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
@@ -41,7 +42,7 @@ export function checkAlerts(program: Command): void {
         throw new LensError(
           'No alert channel is set. This command reads "alerts" from event-lens.config.json, or from EVENT_LENS_ALERTS.',
         );
-      const store = test ? openIfThere(config) : openStore(config);
+      const store = await (test ? openIfThere(config) : openStore(config));
       const outcome = await check(config, store, test).finally(() => store?.close());
       show(command, outcome, render);
       const failed = outcome.channels.filter(({ lost }) => lost > 0);
@@ -70,7 +71,7 @@ async function check(config: Config, store: Store | undefined, isTest: boolean):
   await outlets.flush(() => now() > deadline, !isTest);
   await outlets.close(deadline);
   const news = outlets.takeNews();
-  await store?.write({ ...emptyWrite(), documents: outlets.changesOf(news) });
+  await store?.write({ ...emptyWrite(), documents: changesOf(outlets.notesOf(news)) });
   return {
     alerts,
     heldBack: Math.max(0, found.length - alerts.length),

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { plural } from '../../model/figures.ts';
 import { LensError } from '../../model/lens-error.ts';
-import { show, withStore } from '../command.ts';
+import { show, storeName, withStore } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
 
 export function clear(program: Command): void {
@@ -15,7 +15,7 @@ export function clear(program: Command): void {
         const { traces, spans } = await store.summary();
         const contents = `${plural(traces, 'trace')} (${plural(spans, 'span')}) and all counts`;
         if (!flags.force)
-          throw new LensError(`This would remove ${contents} from ${config.store}. Add --force to do it.`);
+          throw new LensError(`This would remove ${contents} from ${storeName(config)}. Add --force to do it.`);
         await store.clear();
         show(command, { traces, spans }, () => [`Removed ${contents}.`]);
       }),

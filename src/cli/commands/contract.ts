@@ -11,7 +11,7 @@ import { type ContractVerdict, checkContract, type Difference } from '../../repo
 import { lockOf } from '../../reports/traffic/lock.ts';
 import { readTraffic } from '../../reports/traffic/read.ts';
 import type { Traffic } from '../../reports/traffic/traffic.ts';
-import type { Store } from '../../store/store.ts';
+import { lostSpans, type Store } from '../../store/store.ts';
 import { configOf, show, withStore, writeOut } from '../command.ts';
 import { flag, jsonFlag } from '../flags.ts';
 import { conclude, formatFlag, openOrEmpty } from '../gates.ts';
@@ -62,7 +62,7 @@ export function contract(program: Command): void {
     .action(async (file: string | undefined, flags: Flags, command: Command) => {
       const config = configOf(command);
       const lock = readLockFile(...locate(file, config));
-      const store = openOrEmpty(config);
+      const store = await openOrEmpty(config);
       const { traffic, warnings } = await read(store, flags).finally(() => store.close());
       const verdict = checkContract(lock, traffic, flags.strict ?? false);
       conclude(command, verdict, outcomeOf(verdict, warnings));
@@ -78,10 +78,10 @@ async function read(store: Store, { all, since, service }: Flags): Promise<{ tra
     service,
     sinceMs: since ?? (all ? undefined : await latestRunStart(store)),
   });
-  const { sampledOut, bufferFull, writeFailed } = await store.counters();
+  const counters = await store.counters();
   const warnings = [
-    sampledOut > 0 && 'This store has sampled traces out, so the result can vary. Record with sampleRate 1.',
-    traffic.missing + bufferFull + writeFailed > 0 &&
+    counters.sampledOut > 0 && 'This store has sampled traces out, so the result can vary. Record with sampleRate 1.',
+    traffic.missing + lostSpans(counters) > 0 &&
       'This store has dropped spans, which could not be read; see "event-lens status".',
   ];
   return { traffic, warnings: warnings.filter((warning) => warning !== false) };

@@ -6,6 +6,7 @@ import type { Command } from 'commander';
 import { CONFIG_VARIABLE, isSwitchedOff, RUN_VARIABLE } from '../../config/environment.ts';
 import type { Config } from '../../config/load.ts';
 import { codeOf, messageOf, quote } from '../../model/lens-error.ts';
+import { isRemote } from '../../model/store-place.ts';
 import { droppedSpans, noteRun, summariseRun } from '../../reports/run.ts';
 import { MemoryStore } from '../../store/memory.ts';
 import type { Store } from '../../store/store.ts';
@@ -31,7 +32,11 @@ export function run(program: Command): void {
     .option('--quiet', 'print no summary')
     .action(async ([name = '', ...args]: string[], flags: Flags, command: Command) => {
       const config = configOf(command);
-      const droppedBefore = await using(config, droppedSpans);
+      const droppedBefore = await using(config, droppedSpans).catch((error) => {
+        // The command must run although a server is down.
+        if (isRemote(config.store)) return 0;
+        throw error;
+      });
       const folder = mkdtempSync(join(tmpdir(), 'event-lens-run-'));
       const leftOutFile = join(folder, 'left-out');
       try {
@@ -65,7 +70,7 @@ export function run(program: Command): void {
 }
 
 async function using<T>(config: Config, work: (store: Store) => Promise<T>): Promise<T> {
-  const store = openIfThere(config) ?? new MemoryStore();
+  const store = (await openIfThere(config)) ?? new MemoryStore();
   return work(store).finally(() => store.close());
 }
 
@@ -76,6 +81,7 @@ function environmentFor(config: Config, { libraries, nodeEmitters }: Flags, left
     NODE_OPTIONS: `--require ${JSON.stringify(preload)} ${process.env.NODE_OPTIONS ?? ''}`.trim(),
     // A process that is started in another folder would find another store and file.
     EVENT_LENS_STORE: config.store,
+    EVENT_LENS_SPOOL: config.spool,
     ...(config.file && { [CONFIG_VARIABLE]: config.file }),
     ...(!config.chosen.includes('detectMutations') && { EVENT_LENS_DETECT_MUTATIONS: 'true' }),
     ...(libraries !== undefined && { EVENT_LENS_LIBRARIES: libraries }),

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { clean, TOKEN_VARIABLE } from '../../config/environment.ts';
 import { siteSettings } from '../../dashboard/exchange.ts';
 import { LensError } from '../../model/lens-error.ts';
-import { configOf, openIfThere, openStore } from '../command.ts';
+import { configOf, openIfThere, openStore, storeName } from '../command.ts';
 import { repeated } from '../flags.ts';
 import { print, say } from '../terminal.ts';
 
@@ -24,7 +24,7 @@ export function serve(program: Command): void {
     .action(async ({ port, host, token: given, allowHost: hosts = [] }: Flags, command: Command) => {
       const config = configOf(command);
       if (given?.trim() === '') throw new LensError('--token is empty.');
-      const existing = openIfThere(config);
+      const existing = await openIfThere(config);
       await existing?.close();
       const [{ startServer }, { createSite }] = await Promise.all([
         import('../../dashboard/server.ts'),
@@ -33,7 +33,7 @@ export function serve(program: Command): void {
       const token = clean(given ?? process.env[TOKEN_VARIABLE]) || undefined;
       const site = createSite(siteSettings(config, undefined), () => openStore(config));
       print([await startServer(site, { host, port, token, hosts })]);
-      say(`${existing ? 'The dashboard for' : 'Waiting for an app to create'} ${config.store}. Ctrl-C stops.`);
+      say(`${existing ? 'The dashboard for' : 'Waiting for an app to create'} ${storeName(config)}. Ctrl-C stops.`);
     });
 }
 

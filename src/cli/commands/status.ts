@@ -3,7 +3,7 @@ import type { Config } from '../../config/load.ts';
 import { formatBytes, formatCount, formatTime, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { type Status, status as statusReport } from '../../reports/status.ts';
-import { show, withStore } from '../command.ts';
+import { show, storeName, withStore } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
 import type { Screen } from '../terminal.ts';
 
@@ -11,6 +11,7 @@ const REASONS: Record<keyof Status['droppedBy'], string> = {
   bufferFull: 'the app emitted faster than the store took them',
   traceLimit: 'past the 10,000 that one trace keeps; still counted in stats',
   writeFailed: 'the store could not be written in time',
+  spoolFull: 'the store was out of reach until a spool was full',
 };
 
 export function status(program: Command): void {
@@ -20,7 +21,7 @@ export function status(program: Command): void {
     .addOption(jsonFlag())
     .action((_, command: Command) =>
       withStore(command, async (store, config) => {
-        const report = { ...(await statusReport(store)), store: config.store, config: config.file ?? null };
+        const report = { ...(await statusReport(store)), store: storeName(config), config: config.file ?? null };
         show(command, report, (_, screen) => render(report, config, screen));
       }),
     );
@@ -30,7 +31,7 @@ function render(report: Status, config: Config, { colors }: Screen): string[] {
   const { oldest, newest, dropped } = report;
   const reasons = Object.entries(report.droppedBy).filter(([, count]) => count > 0) as [keyof typeof REASONS, number][];
   const rows = [
-    ['Store', printable(config.store)],
+    ['Store', printable(storeName(config))],
     ['Config', config.file ? printable(config.file) : 'no file'],
     ['Size', `${formatBytes(report.bytes)} of ${formatBytes(config.maxStoreMb * 1024 * 1024)}`],
     ['Traces', `${formatCount(report.traces)}, kept for ${plural(config.retentionDays, 'day')}`],

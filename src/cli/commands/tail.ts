@@ -4,7 +4,7 @@ import { isTrendAnomaly } from '../../model/anomaly.ts';
 import { LensError } from '../../model/lens-error.ts';
 import { followTraces } from '../../reports/feed.ts';
 import { StoreMissingError } from '../../store/store.ts';
-import { configOf, openIfThere } from '../command.ts';
+import { configOf, openIfThere, storeName } from '../command.ts';
 import { addFilters, filterOf } from '../flags.ts';
 import { renderTraceLine } from '../render/trace-list.ts';
 import { print, printJson, say, screen } from '../terminal.ts';
@@ -19,11 +19,11 @@ export function tail(program: Command): void {
       const filter = filterOf(command);
       if (isTrendAnomaly(filter.anomaly))
         throw new LensError(`${filter.anomaly} shows over hours, not as traces come. Use "traces" or "health".`);
-      let store = openIfThere(config);
+      let store = await openIfThere(config);
       let cursor = store && filter.sinceMs === undefined ? (await store.changedTraces(undefined)).head : 0;
-      say(`${store ? 'Watching' : 'Waiting for an app to create'} ${config.store}. Ctrl-C stops.`);
+      say(`${store ? 'Watching' : 'Waiting for an app to create'} ${storeName(config)}. Ctrl-C stops.`);
       // The store may be deleted and made anew while this runs.
-      for (; ; store = openIfThere(config), cursor = 0) {
+      for (; ; store = await openIfThere(config), cursor = 0) {
         try {
           for await (const summary of store ? followTraces(store, filter, cursor) : []) {
             if (flags.json) printJson(summary, 0);
@@ -31,6 +31,8 @@ export function tail(program: Command): void {
           }
         } catch (error) {
           if (!(error instanceof StoreMissingError)) throw error;
+        } finally {
+          await store?.close();
         }
         await setTimeout(RETRY_MS);
       }

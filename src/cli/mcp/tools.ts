@@ -24,6 +24,7 @@ import { diffTraces } from '../../reports/trace-diff.ts';
 import { catalogOf } from '../../reports/traffic/catalog.ts';
 import { readTraffic } from '../../reports/traffic/read.ts';
 import { withTrends } from '../../reports/trends.ts';
+import { storeName } from '../command.ts';
 import { findById } from '../find-by-id.ts';
 import {
   limit,
@@ -218,7 +219,11 @@ export const TOOLS: readonly Tool[] = [
     'status',
     'What the store holds and from when, what was dropped or sampled out, and which drivers are watched. Check it before concluding from an empty report that something did not happen.',
     {},
-    async (_, { store, config }) => ({ ...(await status(store)), store: config.store, config: config.file ?? null }),
+    async (_, { store, config }) => ({
+      ...(await status(store)),
+      store: storeName(config),
+      config: config.file ?? null,
+    }),
   ),
   tool(
     'assert-performance',

@@ -102,7 +102,9 @@ export class Mount<Request> {
 async function openSite({ config, memory, onClose }: Inside): Promise<Site> {
   const settings = siteSettings(config, config.allowReplay);
   // A store in the app's own memory cannot be read from another thread.
-  const site = memory ? (await import('../site.tsx')).createSite(settings, () => memory) : new ThreadSite(settings);
+  const site = memory
+    ? (await import('../site.tsx')).createSite(settings, async () => memory)
+    : new ThreadSite(settings);
   onClose.add(() => site.close());
   return site;
 }

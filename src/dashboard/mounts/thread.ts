@@ -1,5 +1,5 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { SqliteStore } from '../../store/sqlite/sqlite-store.ts';
+import { openStoreAt } from '../../store/open.ts';
 import type { Store } from '../../store/store.ts';
 import { guarded } from '../../writer/halt.ts';
 import { printDirectly } from '../../writer/own-stdio.ts';
@@ -17,11 +17,9 @@ const port = parentPort as MessagePort;
 const reply = (message: Reply): void => port.postMessage(message);
 const feeds = new Map<number, ReadableStreamDefaultReader<Uint8Array>>();
 
-const site = createSite(settings, () => {
-  const store: Store = guarded(
-    shared,
-    () => new SqliteStore(settings.store, { create: false, busyTimeoutMs: BUSY_TIMEOUT_MS }),
-  );
+const site = createSite(settings, async () => {
+  const options = { create: false, root: settings.root, busyTimeoutMs: BUSY_TIMEOUT_MS };
+  const store = await guarded(shared, () => openStoreAt(settings.store, options));
   return new Proxy(store, {
     get: (_, method: keyof Store) =>
       store[method] && ((...args: unknown[]) => guarded(shared, () => Reflect.apply(store[method], store, args))),

@@ -27,8 +27,13 @@ export async function prometheusText(store: Store): Promise<string> {
     const { service, environment, release } = source;
     addTo(spans, { kind, name, event, service, environment, release }, totals);
   }
-  const { sampledOut, marks, bufferFull, traceLimit, writeFailed } = await store.counters();
-  const dropped = { buffer_full: bufferFull, trace_limit: traceLimit, write_failed: writeFailed };
+  const { sampledOut, marks, bufferFull, traceLimit, writeFailed, spoolFull } = await store.counters();
+  const dropped = {
+    buffer_full: bufferFull,
+    trace_limit: traceLimit,
+    write_failed: writeFailed,
+    spool_full: spoolFull,
+  };
   const lines = [
     heading('event_lens_span_duration_seconds', 'histogram', 'Dispatches, listeners, requests, jobs and effects.'),
     [...spans].flatMap(([labels, totals]) =>

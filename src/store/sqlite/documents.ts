@@ -1,4 +1,5 @@
 import type { Collection, DocumentChange, StoredDocument } from '../../model/documents.ts';
+import { type DocumentRow, readDocumentRows, readJson } from '../reading.ts';
 import type { Connection } from './connection.ts';
 
 export function changeDocuments(connection: Connection, changes: readonly DocumentChange[]): void {
@@ -8,7 +9,7 @@ export function changeDocuments(connection: Connection, changes: readonly Docume
       'SELECT value FROM documents WHERE collection = @collection AND key = @key',
       id,
     );
-    const value = change(parse(text));
+    const value = change(readJson(text));
     connection.run(
       `INSERT OR REPLACE INTO documents VALUES (@collection, @key, @value, @expiresMs,
          (SELECT coalesce(max(revision), 0) + 1 FROM documents WHERE collection = @collection))`,
@@ -23,26 +24,11 @@ export function readDocuments<Name extends Collection>(
   after: number,
 ): StoredDocument<Name>[] {
   const sql = 'SELECT key, value, revision FROM documents WHERE collection = ? AND revision > ? ORDER BY revision';
-  return connection
-    .rows<{ key: string; value: string | null; revision: number }>(sql, collection, after)
-    .flatMap((row) => {
-      const key = parse<StoredDocument<Name>['key']>(row.key);
-      return Array.isArray(key)
-        ? [{ key, value: parse<StoredDocument<Name>['value']>(row.value), revision: row.revision }]
-        : [];
-    });
+  return readDocumentRows(connection.rows<DocumentRow>(sql, collection, after));
 }
 
 /** A running writer learns of a removal from the row that is left. */
 export function clearDocuments(connection: Connection): void {
   connection.run('DELETE FROM documents WHERE expires_ms IS NOT NULL');
   connection.run('UPDATE documents SET value = NULL, revision = revision + (SELECT max(revision) FROM documents)');
-}
-
-function parse<Value>(text: string | null | undefined): Value | undefined {
-  try {
-    return JSON.parse(text ?? 'null') ?? undefined;
-  } catch {
-    return undefined;
-  }
 }

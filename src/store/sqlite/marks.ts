@@ -1,4 +1,5 @@
 import type { StoredMark } from '../../model/mark.ts';
+import { readMark } from '../reading.ts';
 import type { MarkHints, MarkPage, Position } from '../store.ts';
 import type { Connection } from './connection.ts';
 
@@ -43,19 +44,10 @@ export function searchMarks(
   const last = rows[size - 1];
   return {
     found: rows.flatMap(({ id, at_us, body }) => {
-      const mark = body === null ? undefined : readMark(body);
+      const mark = readMark(body);
       return mark ? { mark, position: [at_us, id, head] } : [];
     }),
     examined: rows.length,
     next: last && [last.at_us, last.id, head],
   };
-}
-
-function readMark(text: string): StoredMark | undefined {
-  try {
-    const mark = JSON.parse(text) as StoredMark;
-    return typeof mark.message === 'string' && mark.source && Number.isFinite(mark.atMs) ? mark : undefined;
-  } catch {
-    return undefined;
-  }
 }

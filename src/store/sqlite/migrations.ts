@@ -68,13 +68,20 @@ export const MIGRATIONS: readonly Migration[] = [
 
       CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
 
+      CREATE TABLE receipts (sender TEXT PRIMARY KEY, runs TEXT NOT NULL, expires_ms INTEGER NOT NULL);
+      CREATE INDEX receipts_by_expiry ON receipts (expires_ms);
+
+      -- By this a copy knows the store again, wherever its file has been moved.
+      CREATE TABLE store AS SELECT lower(hex(randomblob(16))) AS id;
+
       -- For people who query by hand. A span that was written more than once appears with its latest state.
       CREATE VIEW spans AS
       SELECT
         lower(hex(trace_id)) AS trace_id,
         coalesce(correlation_id, lower(hex(trace_id))) AS correlation_id,
-        lower(hex(part_id)) || printf('%06x', seq) AS id,
-        CASE WHEN parent_seq < 0 THEN extra ->> '$.parent.spanId'
+        coalesce(latest ->> '$[8].id', lower(hex(part_id)) || printf('%06x', seq)) AS id,
+        CASE WHEN latest ->> '$[8].id' IS NOT NULL THEN latest ->> '$[8].parentId'
+             WHEN parent_seq < 0 THEN extra ->> '$.parent.spanId'
              ELSE lower(hex(part_id)) || printf('%06x', parent_seq) END AS parent_id,
         label ->> 'kind' AS kind,
         label ->> 'name' AS name,

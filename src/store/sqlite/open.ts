@@ -58,7 +58,7 @@ export function formatOf(db: Database, latest: number): number {
 }
 
 /** Loaded here, so that a broken install is one more reason why a store cannot be opened. */
-function connect(path: string, options: Options): Database {
+export function connect(path: string, options: Options): Database {
   const Sqlite = createRequire(import.meta.url)('better-sqlite3') as typeof import('better-sqlite3');
   return new Sqlite(path, options);
 }
@@ -91,7 +91,7 @@ function migrate(db: Database, version: number, migrations: readonly Migration[]
   }).immediate();
 }
 
-function createFile(path: string): void {
+export function createFile(path: string): void {
   if (existsSync(path)) return;
   const folder = dirname(path);
   const isNew = mkdirSync(folder, { recursive: true, mode: 0o700 }) !== undefined;
@@ -115,7 +115,7 @@ function notOurs(path: string): LensError {
 }
 
 /** An error of SQLite or the file system, as one that names the cause and the way out. */
-export function explain(error: unknown, path: string): Error {
+export function explain(error: unknown, path: string, what: 'store' | 'spool' = 'store'): Error {
   if (error instanceof LensError) return error;
   const [code, message] = [codeOf(error), messageOf(error)];
   const failure = (text: string): LensError => new LensError(text, { cause: error });
@@ -125,9 +125,11 @@ export function explain(error: unknown, path: string): Error {
   if (code.startsWith('SQLITE_IOERR')) return failure(`${path} cannot be written (${message}). The disk may be full.`);
   if (code === 'SQLITE_NOTADB') return notOurs(path);
   if (code.startsWith('SQLITE_CORRUPT'))
-    return failure(`${path} is damaged (${message}). Move it away, and a new store is made.`);
+    return failure(`${path} is damaged (${message}). Move it away, and a new ${what} is made.`);
   if (/^(?:SQLITE_FULL|ENOSPC|EDQUOT)/.test(code))
-    return failure(`The disk that holds ${path} is full. Free some space, or lower maxStoreMb.`);
+    return failure(
+      `The disk that holds ${path} is full. Free some space, or lower ${what === 'store' ? 'maxStoreMb' : 'maxSpoolMb'}.`,
+    );
   if (code === 'MODULE_NOT_FOUND' && message.includes("'better-sqlite3'")) {
     return failure('better-sqlite3 is not installed. Run "npm install better-sqlite3@12".');
   }
@@ -139,8 +141,8 @@ export function explain(error: unknown, path: string): Error {
   }
   if (/^(?:SQLITE_(?:CANTOPEN|READONLY|PERM)|E[A-Z]+$)/.test(code)) {
     return failure(
-      `${path} cannot be opened for writing (${message}). Set "store" or EVENT_LENS_STORE to a file in a writable folder.`,
+      `${path} cannot be opened for writing (${message}). Set "${what}" or EVENT_LENS_${what.toUpperCase()} to a ${what === 'store' ? 'file in a ' : ''}writable folder.`,
     );
   }
-  return failure(`The store at ${path} failed: ${message}.`);
+  return failure(`The ${what} at ${path} failed: ${message}.`);
 }

@@ -31,7 +31,8 @@ export class Pruner {
       this.expireTraces(retention) ??
       this.expireMarks(retention) ??
       this.expireRollups(retention) ??
-      this.expireDocuments(retention) ??
+      this.expireRows('documents', retention) ??
+      this.expireRows('receipts', retention) ??
       this.ageRollups(retention) ??
       this.shrink(retention);
     if (step) {
@@ -80,10 +81,10 @@ export class Pruner {
     return values && (() => this.removeRollups(expired, values));
   }
 
-  private expireDocuments({ nowMs }: Retention): Step | undefined {
-    const expired = `SELECT rowid FROM documents WHERE expires_ms < ? LIMIT ${STEP_ROWS}`;
+  private expireRows(table: string, { nowMs }: Retention): Step | undefined {
+    const expired = `SELECT rowid FROM ${table} WHERE expires_ms < ? LIMIT ${STEP_ROWS}`;
     if (!this.exists(expired, nowMs)) return undefined;
-    return () => void this.connection.run(`DELETE FROM documents WHERE rowid IN (${expired})`, nowMs);
+    return () => void this.connection.run(`DELETE FROM ${table} WHERE rowid IN (${expired})`, nowMs);
   }
 
   private ageRollups({ nowMs }: Retention): Step | undefined {

@@ -1,6 +1,7 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../model/duration.ts';
-import { addTotals, type Rollup, type Series, seriesKey, type Totals } from '../../model/rollup.ts';
-import { decodeTotals, encodeTotals } from '../encoding.ts';
+import { addTotals, type Rollup, type Series, seriesKey } from '../../model/rollup.ts';
+import { encodeTotals } from '../encoding.ts';
+import { readSeries, readTotals } from '../reading.ts';
 import type { RollupChoice } from '../store.ts';
 import type { Connection } from './connection.ts';
 
@@ -63,21 +64,4 @@ export function selectRollups(
     const [series, totals] = [known.get(key), readTotals(text)];
     return { id, rollup: series && totals && { series, startMs, widthMs, totals } };
   });
-}
-
-function readSeries(key: string): Series | undefined {
-  try {
-    const series = JSON.parse(key) as Series;
-    return typeof series.name === 'string' && series.source ? series : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function readTotals(text: string): Totals | undefined {
-  try {
-    return decodeTotals(text);
-  } catch {
-    return undefined;
-  }
 }

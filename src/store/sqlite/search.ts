@@ -1,5 +1,4 @@
-import { compilePattern } from '../../model/pattern.ts';
-import type { NameSet } from '../encoding.ts';
+import { matchingSets } from '../reading.ts';
 import type { Changes, Position, TraceHints, TracePage } from '../store.ts';
 import type { Connection } from './connection.ts';
 
@@ -9,7 +8,10 @@ const SCAN_PAGE = 2000;
 const HEX_ID = 'lower(hex(trace_id))';
 
 export function searchSegments(connection: Connection, hints: TraceHints, after: Position | undefined): TracePage {
-  const sets = hints.label || hints.service !== undefined ? JSON.stringify(matchingSets(connection, hints)) : null;
+  const sets =
+    hints.label || hints.service !== undefined
+      ? JSON.stringify(matchingSets(connection.rows('SELECT id, names FROM name_sets'), hints))
+      : null;
   const indexed = [
     hints.errors && 'has_errors',
     hints.anomaly && 'findings IS NOT NULL',
@@ -48,19 +50,6 @@ export function searchSegments(connection: Connection, hints: TraceHints, after:
     examined: rows.length,
     next: last && [last.started_us, last.id, head],
   };
-}
-
-function matchingSets(connection: Connection, { label, service }: TraceHints): number[] {
-  const matches = compilePattern(label?.pattern ?? '*');
-  return connection.rows<{ id: number; names: string }>('SELECT id, names FROM name_sets').flatMap(({ id, names }) => {
-    try {
-      const { source, labels } = JSON.parse(names) as NameSet;
-      const hasLabel = !label || labels.some(({ kind, name }) => kind === label.kind && matches(name));
-      return hasLabel && (service === undefined || source.service === service) ? [id] : [];
-    } catch {
-      return [];
-    }
-  });
 }
 
 export function tracesWithCorrelationId(connection: Connection, correlationId: string, limit: number): string[] {

@@ -1,7 +1,9 @@
 import { statSync } from 'node:fs';
 import type { Collection, StoredDocument } from '../../model/documents.ts';
-import { ALL_TIME, type Rollup } from '../../model/rollup.ts';
+import { ALL_TIME, type Rollup, withAllTime } from '../../model/rollup.ts';
 import type { Segment } from '../../model/segment.ts';
+import { unpackRows } from '../packed-rows.ts';
+import { rowsOf, type SegmentRow, segmentsFrom } from '../segment-rows.ts';
 import {
   type Changes,
   COUNTERS,
@@ -9,6 +11,7 @@ import {
   emptyCounters,
   type MarkHints,
   type MarkPage,
+  type Parcel,
   type Position,
   type Pruned,
   type Retention,
@@ -26,9 +29,10 @@ import { insertMarks, searchMarks } from './marks.ts';
 import { MIGRATIONS } from './migrations.ts';
 import { explain, formatOf, type OpenOptions, openDatabase } from './open.ts';
 import { Pruner } from './pruner.ts';
+import { signForNew } from './receipts.ts';
 import { addRollups, readRollups, selectRollups } from './rollups.ts';
 import * as search from './search.ts';
-import * as segments from './segments.ts';
+import { insertSegments, selectSegments } from './segments.ts';
 
 interface OpenFile {
   connection: Connection;
@@ -48,21 +52,18 @@ export class SqliteStore implements Store {
     this.file = this.open();
   }
 
-  async write({ segments: added, marks, rollups, documents, counters }: StoreWrite): Promise<void> {
+  async write({ segments, rollups, ...rest }: StoreWrite): Promise<void> {
+    this.followPath();
+    const rows = rowsOf(segments);
+    return this.change((connection) => add(connection, rows, { ...rest, rollups: withAllTime(rollups) }));
+  }
+
+  async receive(parcels: readonly Parcel[]): Promise<Parcel[]> {
     this.followPath();
     return this.change((connection) => {
-      segments.insertSegments(connection, added);
-      insertMarks(connection, marks);
-      addRollups(connection, [...rollups, ...rollups.map((rollup) => ({ ...rollup, startMs: 0, widthMs: ALL_TIME }))]);
-      changeDocuments(connection, documents);
-      for (const name of COUNTERS) {
-        if (counters[name] === 0) continue;
-        connection.run(
-          'INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value',
-          name,
-          counters[name],
-        );
-      }
+      const fresh = signForNew(connection, parcels);
+      for (const parcel of fresh) add(connection, unpackRows(parcel.rows), parcel);
+      return fresh;
     });
   }
 
@@ -103,7 +104,7 @@ export class SqliteStore implements Store {
   }
 
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {
-    return this.use((connection) => segments.readSegments(connection, traceId));
+    return this.use((connection) => segmentsFrom(selectSegments(connection, 'trace_id = unhex(?)', traceId)));
   }
 
   rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]> {
@@ -170,14 +171,14 @@ export class SqliteStore implements Store {
     return true;
   }
 
-  private change(work: (connection: Connection) => void): Promise<void> {
+  private change<T>(work: (connection: Connection) => T): Promise<T> {
     return this.use((connection) => {
       const transaction = connection.db.transaction(() => {
         // A newer version may have migrated the store since this one opened it.
         formatOf(connection.db, MIGRATIONS.length);
-        work(connection);
+        return work(connection);
       });
-      transaction.immediate();
+      return transaction.immediate();
     });
   }
 
@@ -188,6 +189,19 @@ export class SqliteStore implements Store {
       throw explain(error, this.path);
     }
   }
+}
+
+function add(
+  connection: Connection,
+  rows: SegmentRow[],
+  { marks, rollups, documents, counters }: Omit<StoreWrite, 'segments'>,
+): void {
+  insertSegments(connection, rows);
+  insertMarks(connection, marks);
+  addRollups(connection, rollups);
+  changeDocuments(connection, documents);
+  const sql = 'INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value';
+  for (const name of COUNTERS) if (counters[name] !== 0) connection.run(sql, name, counters[name]);
 }
 
 function sizeOf(connection: Connection, condition: string, ...values: unknown[]): StoreSize {
