@@ -25,6 +25,33 @@ it('fails a fast wrong answer, and gives it no figures', async () => {
   });
 });
 
+it('says where a wrong answer differs, if it is long or looks like the right one', async () => {
+  const list = (id) => ({ items: Array.from({ length: 1000 }, (_, at) => ({ id: at === 700 ? id : at })) });
+  const ring = (token) => {
+    const node = { self: null, token };
+    node.self = node;
+    return node;
+  };
+  const line = 'x'.repeat(300);
+  expect(
+    await failures({
+      long: { run: () => list(1), expect: { result: list(2) } },
+      short: { run: () => list(1).items.slice(0, 999), expect: { result: list(1).items } },
+      hidden: { run: () => ({ token: 'a' }), expect: { result: { token: 'b' } } },
+      ring: { run: () => ring('a'), expect: { result: ring('b') } },
+      zero: { run: () => -0, expect: { result: 0 } },
+      text: { run: () => console.log(`${line}a`), expect: { output: `${line}b` } },
+    }),
+  ).toEqual({
+    long: expect.stringMatching(/^is wrong at items\[700\]\.id: returned /),
+    short: expect.stringMatching(/^is wrong at \[999\]: /),
+    hidden: 'is wrong at token: returned {"token":"[REDACTED]"}; expected {"token":"[REDACTED]"}',
+    ring: expect.stringMatching(/^is wrong at token: /),
+    zero: 'returned -0; expected 0',
+    text: expect.stringMatching(/^is wrong at character 301: printed /),
+  });
+});
+
 it('checks the result, output or error of every call', async () => {
   const { log } = console;
   let calls = 0;

@@ -42,7 +42,7 @@ export async function measure(one: PlannedCase, timeMs: number, payloads: Payloa
   const settings = { time: timeMs, iterations: MIN_SAMPLES, warmupTime: timeMs / 5, warmupIterations: 1, throws: true };
   try {
     const [task] = await new Bench(settings).add(name, sample, { async: true, beforeAll }).run();
-    if (task?.result.state !== 'completed') throw new WrongAnswer('it could not be measured');
+    if (task?.result.state !== 'completed') throw new WrongAnswer('could not be measured');
     const { mean, p50, rme } = task.result.latency;
     const status = isChecked(expect) ? 'ok' : 'unchecked';
     return { name, status, meanMs: mean, medianMs: p50, margin: rme / 100 || 0, calls, ratio: null };

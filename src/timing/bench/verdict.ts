@@ -1,8 +1,12 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { functionName } from '../../model/reflect.ts';
 import { snapshotError } from '../../payload/error-snapshot.ts';
-import { snapshotterFor } from '../redaction.ts';
+import { shownName, snapshotterFor } from '../redaction.ts';
 import type { Expectation } from './api.ts';
+import { firstDifference } from './difference.ts';
+
+/** In longer text than this, a difference is hard to see. */
+const MAX_GLANCE = 120;
 
 /** What one call did. */
 export interface Outcome {
@@ -26,17 +30,24 @@ export function faultOf({ args, threw, value, output }: Outcome, expect: Expecta
     return `${threw ? `threw ${errorText(value)}` : `returned ${show(value)}`}; expected ${wanted}`;
   }
   if ('result' in expect && !Object.is(value, expect.result) && !isDeepStrictEqual(value, expect.result))
-    return `returned ${show(value)}; expected ${show(expect.result)}`;
+    return mismatch('returned', value, expect.result);
   if (expect.output !== undefined && !isOutput(output.trimEnd(), expect.output))
-    return `printed ${show(output)}; expected ${show(expect.output)}`;
+    return mismatch('printed', output, expect.output);
   try {
     const answer = check?.(value, ...args);
     if (!types.isPromise(answer)) return answer === false ? `returned ${show(value)}, which check refused` : undefined;
     answer.catch(() => {});
-    return 'its check returned a promise; expected it to answer at once';
+    return 'has a check that returned a promise; expected it to answer at once';
   } catch (refusal) {
     return `returned ${show(value)}, and check threw ${errorText(refusal)}`;
   }
+}
+
+/** Long values are cut and secrets are hidden, so the two may look alike. Then it says where they differ. */
+function mismatch(verb: string, actual: unknown, expected: unknown): string {
+  const [got, wanted] = [show(actual), show(expected)];
+  const place = got === wanted || got.length + wanted.length > MAX_GLANCE ? firstDifference(actual, expected) : '';
+  return `${place && `is wrong at ${shownName(place)}: `}${verb} ${got}; expected ${wanted}`;
 }
 
 function isOutput(output: string, expected: string | RegExp): boolean {
@@ -53,6 +64,7 @@ function isError(thrown: unknown, expected: NonNullable<Expectation['error']>): 
 function show(value: unknown): string {
   const snapshotter = snapshotterFor();
   if (types.isRegExp(value)) return snapshotter.redactor.text(String(value), 2000);
+  if (Object.is(value, -0)) return '-0';
   return value === undefined ? 'undefined' : snapshotter.toText(value);
 }
 
