@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { promisify, types } from 'node:util';
 import { now, toEpochMs } from '../model/clock.ts';
 import { shortPath } from '../model/place.ts';
 import { dataOf } from '../model/reflect.ts';
@@ -13,6 +13,17 @@ import { shownName, snapshotterFor } from './redaction.ts';
 
 /** A stand-in for `fn` that records each call, under the name that `nameFor` gives for the call's `this`. */
 export function timedFunction(fn: AppFunction, nameFor: (self: unknown) => string): AppFunction {
+  const standIn = standInFor(fn, nameFor);
+  // `promisify` returns this in place of the function, as for `exec` and `setTimeout`, and its calls would go unrecorded.
+  const promised: unknown = Reflect.get(fn, promisify.custom);
+  if (typeof promised === 'function') {
+    const value = standInFor(promised as AppFunction, nameFor);
+    Object.defineProperty(standIn, promisify.custom, { value, configurable: true, writable: true });
+  }
+  return standIn;
+}
+
+function standInFor(fn: AppFunction, nameFor: (self: unknown) => string): AppFunction {
   function standIn(this: unknown, ...args: unknown[]): unknown {
     const target: AppFunction | undefined = new.target;
     const call = target ? () => Reflect.construct(fn, args, target === standIn ? fn : target) : fn;

@@ -12,9 +12,9 @@ it('keeps the name, length, properties, this, result and thrown value', () => {
     if (b === undefined) throw a;
     return [this, a + b];
   }
-  add[promisify.custom] = () => {};
+  add.cache = new Map();
   const [wrapped, self] = [timed(add), {}];
-  expect([wrapped.name, wrapped.length, promisify(wrapped)]).toEqual(['add', 2, add[promisify.custom]]);
+  expect([wrapped.name, wrapped.length, wrapped.cache]).toEqual(['add', 2, add.cache]);
   expect(wrapped.call(self, 1, 2)[0]).toBe(self);
   expect(wrapped(1, 2)).toEqual([undefined, 3]);
   let thrown;
@@ -150,4 +150,10 @@ describe.each([
     expect(() => compile('class A { @timed size = 1 }')).toThrow('"size" is not a method');
     expect(() => compile('class A { @timed get size() { return 1 } }')).toThrow('"size" is not a method');
   });
+});
+
+it('records the calls of a function that has its own promisified form', async () => {
+  const pause = promisify(timed(setTimeout, 'pause'));
+  expect(await pause(1, 'woke')).toBe('woke');
+  expect(timed.history()).toMatchObject([{ name: 'pause', status: 'ok', arguments: [1, 'woke'], result: 'woke' }]);
 });
