@@ -12,9 +12,9 @@ import { type Observer, observers } from './recorder/observers.ts';
 import type { Part } from './recorder/part.ts';
 import type { Recorder } from './recorder/recorder.ts';
 import { timeoutOf } from './recorder/running.ts';
-import { checkFunction } from './recorder/scopes.ts';
 import { profileOf, type QueryProfile } from './reports/queries/profile.ts';
 import { writerSettings } from './settings.ts';
+import { check, FUNCTION } from './timing/checks.ts';
 import { queryWatching } from './watchers/watching.ts';
 import { Pipeline } from './writer/pipeline.ts';
 
@@ -53,7 +53,7 @@ export async function profileQueries<T>(
   fn: () => T,
   options: ProfileQueriesOptions = {},
 ): Promise<BlockProfile<Awaited<T>>> {
-  checkFunction(`${NAME}(fn)`, fn);
+  check(`${NAME}(fn)`, 'fn', fn, FUNCTION);
   checkArguments(NAME, options, CHECKS);
   const { slowMs, nPlusOneThreshold } = options;
   const timeoutMs = timeoutOf(options);

@@ -12,11 +12,15 @@ const TENTHS_IN = [
 
 /** A duration, in milliseconds or as text such as `1h 2m 3.4s`, as a number of `unit`. */
 export function convertDuration(duration: number | string, unit: DurationUnit): number {
+  return inUnit('convertDuration', millisecondsOf('convertDuration: duration', duration), unit);
+}
+
+/** Throws, with `call` in front, if it is no unit. */
+export function inUnit(call: string, ms: number, unit: DurationUnit): number {
   const unitMs = UNITS.get(unit);
-  if (!unitMs)
-    throw new TypeError(`convertDuration: unit is ${quote(unit)}; expected one of ${[...UNITS.keys()].join(', ')}`);
+  if (!unitMs) throw new TypeError(`${call}: unit is ${quote(unit)}; expected one of ${[...UNITS.keys()].join(', ')}`);
   // Without the rounding, 1.1 ms would be 1100.0000000000002 µs.
-  return Number((millisecondsOf('convertDuration: duration', duration) / unitMs).toPrecision(15));
+  return Number((ms / unitMs).toPrecision(15));
 }
 
 /** A duration for people: `85ns`, `12.5ms`, `3.4s`, `1h 2m 3.4s`. */

@@ -13,7 +13,7 @@ import { observeCall } from './call.ts';
 import { callBack } from './callback.ts';
 import { check, DURATION, FLAG, FUNCTION, NAME } from './checks.ts';
 import { disabledStopwatch } from './disabled-stopwatch.ts';
-import { convertDuration, type DurationUnit, millisecondsOf } from './durations.ts';
+import { type DurationUnit, inUnit, millisecondsOf } from './durations.ts';
 import { type Excess, Limits } from './limits.ts';
 import { QueryMeter } from './query-meter.ts';
 import type { Checkpoint, StopwatchReading, TaskState } from './reading.ts';
@@ -144,7 +144,8 @@ class RunningStopwatch implements Stopwatch {
   }
 
   elapsed(name?: string, unit: DurationUnit = 'ms'): number {
-    return convertDuration(name === undefined ? this.at() : this.find('elapsed', name).elapsedMs(this.at()), unit);
+    const ms = name === undefined ? this.at() : this.find('elapsed', name).elapsedMs(this.at());
+    return inUnit('stopwatch.elapsed', ms, unit);
   }
 
   state(name?: string): TaskState {

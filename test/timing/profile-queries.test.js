@@ -68,7 +68,7 @@ describe('profileQueries', () => {
     const error = new Error('no');
     await expect(profileQueries(() => Promise.reject(error))).rejects.toBe(error);
     expect(Object.getPrototypeOf(item).get).toBe(get);
-    await expect(profileQueries('text')).rejects.toThrow('fn is "text"');
+    await expect(profileQueries('text')).rejects.toThrow(/^profileQueries\(fn\): fn is "text"/);
     await expect(profileQueries(() => {}, { slowMs: 'soon' })).rejects.toThrow('slowMs is "soon"');
     await expect(profileQueries(() => {}, { store: 'x' })).rejects.toThrow('store');
   });

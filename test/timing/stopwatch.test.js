@@ -210,3 +210,7 @@ it('does nothing when disabled, but run what it is to measure', () => {
   expect([watch.state(), watch.toTable(), watch.toJSON().durationMs]).toEqual(['disabled', '', null]);
   expect(never).not.toHaveBeenCalled();
 });
+
+it('names the call that was given a wrong unit', () => {
+  expect(() => stopwatch().elapsed(undefined, 'seconds')).toThrow(/^stopwatch\.elapsed: unit is "seconds"/);
+});
