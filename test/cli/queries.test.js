@@ -122,4 +122,18 @@ describe('queries', () => {
     expect(summary.poolWaits.maxMs).toBeGreaterThanOrEqual(50);
     expect(duplicates).toMatchObject([{ statement: 'SELECT ?::int AS id', count: 1, kind: 'step', name: 'job' }]);
   });
+
+  it('names the database of each row, once there are several kinds', async () => {
+    const app = project();
+    await app.run(SHOP);
+    expect((await app.cli('queries')).stdout).not.toContain('DATABASE');
+    await app.run(`
+      import pg from 'pg';
+      const pool = new pg.Pool({ connectionString: ${JSON.stringify(POSTGRES)} });
+      await createLens().trace('job', () => pool.query('SELECT 1'));
+      await pool.end();`);
+    const { stdout } = await app.cli('queries');
+    expect(stdout).toMatch(/^be2413dcd010 +SQLite +items /m);
+    expect(stdout).toMatch(/^\w{12} +PostgreSQL /m);
+  });
 });

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { SYSTEM_NAMES } from '../../explain/target.ts';
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { titleOf } from '../../model/span.ts';
@@ -90,10 +91,17 @@ function renderStatements(statements: StatementProfile[], limit: number, screen:
   ): Column<StatementProfile> => {
     return { title, text: (row) => formatDuration(row[key]), align: 'right', dropRank };
   };
+  // A statement has one hash on all of them, and `explain` needs the right one.
+  const database: Column<StatementProfile> = {
+    title: 'DATABASE',
+    text: (row) => (row.system ? SYSTEM_NAMES[row.system] : ''),
+  };
+  const isMixed = new Set(statements.map(({ system }) => system)).size > 1;
   const lines = renderTable(
     statements,
     [
       { title: 'HASH', text: (row) => row.hash, color: () => 'bold' },
+      ...(isMixed ? [database] : []),
       { title: 'TABLE', text: (row) => row.table ?? '', shrinks: true },
       countColumn('COUNT', (row) => row.count),
       time('TOTAL', 'totalMs'),
