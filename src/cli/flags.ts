@@ -81,3 +81,9 @@ export function releasesOf(command: Command): ReleaseChoice {
     throw new LensError('--release needs --baseline, the release to compare it with.');
   return { baseline, candidate };
 }
+
+export function port(text: string): number {
+  if (!/^\d{1,5}$/.test(text) || Number(text) > 65_535)
+    throw new InvalidArgumentError('Expected a port from 0 to 65535.');
+  return Number(text);
+}

@@ -3,6 +3,7 @@ import manifest from '../../package.json' with { type: 'json' };
 import { withoutPassword } from '../model/connection-url.ts';
 import { codeOf, LensError, NotFound } from '../model/lens-error.ts';
 import { CommandFailed } from './command.ts';
+import { agent } from './commands/agent.ts';
 import { assertPerformance } from './commands/assert-performance.ts';
 import { audit } from './commands/audit.ts';
 import { capture } from './commands/capture.ts';
@@ -11,6 +12,7 @@ import { checkAlerts } from './commands/check-alerts.ts';
 import { clear } from './commands/clear.ts';
 import { compare } from './commands/compare.ts';
 import { contract } from './commands/contract.ts';
+import { copy } from './commands/copy.ts';
 import { diff } from './commands/diff.ts';
 import { errors } from './commands/errors.ts';
 import { explain } from './commands/explain.ts';
@@ -66,6 +68,8 @@ const COMMANDS = [
   checkAlerts,
   exportTrace,
   replay,
+  agent,
+  copy,
   status,
   init,
   prune,

@@ -1,4 +1,5 @@
-import { isIP } from 'node:net';
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { isIP, isIPv6 } from 'node:net';
 import { quote } from '../model/lens-error.ts';
 import { compileHosts } from '../model/pattern.ts';
 import { type Answer, type Asked, refusal } from './exchange.ts';
@@ -20,6 +21,21 @@ export function secured(answer: Answer): Answer {
 
 export function isLoopback(name: string): boolean {
   return /^(?:(?:[\w-]+\.)*localhost\.?|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(name);
+}
+
+/** Where a server that listens there can be reached from this machine. */
+export function urlOf(host: string, port: number): string {
+  const address = host.replace(/^\[|\]$/g, '');
+  const shown = address === '0.0.0.0' || address === '::' ? 'localhost' : isIPv6(address) ? `[${address}]` : address;
+  return `http://${shown}:${port}/`;
+}
+
+export function digest(text: string): Buffer {
+  return createHash('sha256').update(text).digest();
+}
+
+export function isSameSecret(given: string | null | undefined, expected: string): boolean {
+  return typeof given === 'string' && timingSafeEqual(digest(given), digest(expected));
 }
 
 export interface HostRules {

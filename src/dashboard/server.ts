@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
-import { type AddressInfo, isIPv6 } from 'node:net';
+import type { AddressInfo } from 'node:net';
 import { hostname } from 'node:os';
 import { codeOf, LensError, messageOf } from '../model/lens-error.ts';
-import { compileSiteCheck, isLoopback, secured } from './access.ts';
+import { compileSiteCheck, isLoopback, secured, urlOf } from './access.ts';
 import { type Answer, locate, refusal, type Site, TOO_LONG } from './exchange.ts';
 import { bodyOf, headersOf, send } from './node-io.ts';
 import { compileTokenCheck } from './token.tsx';
@@ -63,6 +63,5 @@ export async function startServer(site: Site, { host, port, token, hosts }: Serv
         throw new LensError(`Port ${next} is in use. Choose another with --port.`);
     }
   }
-  const shown = address === '0.0.0.0' || address === '::' ? 'localhost' : isIPv6(address) ? `[${address}]` : address;
-  return `http://${shown}:${(server.address() as AddressInfo).port}/`;
+  return urlOf(host, (server.address() as AddressInfo).port);
 }

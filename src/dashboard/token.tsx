@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { digest, isSameSecret } from './access.ts';
 import { ASSETS } from './assets.ts';
 import { type Answer, type Asked, refusal, wantsJson } from './exchange.ts';
 import { Document, render } from './parts/layout.tsx';
@@ -14,8 +14,8 @@ export function compileTokenCheck(token: string): (asked: Asked) => Answer | und
     if (ASSETS.has(path.slice(1))) return undefined;
     const query = new URLSearchParams(search);
     const typed = (method === 'POST' ? new URLSearchParams(body) : query).get('token');
-    if (isSame(typed, token) && method === 'GET' && !headers.accept?.includes('text/html')) return undefined;
-    if (isSame(typed, token)) {
+    if (isSameSecret(typed, token) && method === 'GET' && !headers.accept?.includes('text/html')) return undefined;
+    if (isSameSecret(typed, token)) {
       query.delete('token');
       const isSecure = headers['x-forwarded-proto'] === 'https';
       const location = `${base}.${path}${query.size > 0 ? `?${query}` : ''}`;
@@ -30,7 +30,7 @@ export function compileTokenCheck(token: string): (asked: Asked) => Answer | und
     }
     const bearer = /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1];
     const shown = new RegExp(`(?:^|; *)${cookie}=(\\w+)`).exec(headers.cookie ?? '')?.[1];
-    if (isSame(bearer, token) || isSame(shown, pass)) return undefined;
+    if (isSameSecret(bearer, token) || isSameSecret(shown, pass)) return undefined;
 
     const answer =
       wantsJson(asked) || !headers.accept?.includes('text/html')
@@ -69,12 +69,4 @@ function SignIn({ base, isWrong }: { base: string; isWrong: boolean }) {
       </main>
     </Document>
   );
-}
-
-function digest(text: string): Buffer {
-  return createHash('sha256').update(text).digest();
-}
-
-function isSame(given: string | null | undefined, expected: string): boolean {
-  return typeof given === 'string' && timingSafeEqual(digest(given), digest(expected));
 }

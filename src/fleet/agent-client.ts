@@ -11,7 +11,7 @@ const MAX_DOCUMENT_BYTES = 32 * 1024 * 1024;
 /** Sends to an agent, or to several behind one URL. */
 export function agentReceiver(url: string, token: string, service: string): Receiver {
   const call = async (route: string, type: string, body: string | Buffer, maxReply?: number): Promise<Reply> => {
-    const headers = token ? { authorization: `Bearer ${token}` } : {};
+    const headers = token ? { authorization: `Bearer ${token}` } : undefined;
     const reply = await post(`${url.replace(/\/*$/, '')}/v1/${route}`, body, {
       headers,
       type,

@@ -30,10 +30,6 @@ export function spanIdOf(partId: string, seq: number): string {
   return partId + hex8(seq >>> 16) + hex16(seq);
 }
 
-export function partOfSpanId(spanId: string): string {
-  return spanId.slice(0, -6);
-}
-
 export interface SpanReference {
   traceId: string;
   spanId: string;

@@ -1,5 +1,4 @@
 import type { AnomalyType } from './anomaly.ts';
-import { partOfSpanId } from './ids.ts';
 import { compilePattern } from './pattern.ts';
 import type { Span, SpanKind } from './span.ts';
 import type { Trace } from './trace.ts';
@@ -26,7 +25,7 @@ export interface SpanFilter {
 
 export function sentSpansOf({ spans, correlationId, startedUs, sources }: Trace): SentSpan[] {
   return spans.map((span) => {
-    const { environment, release } = sources.get(partOfSpanId(span.id)) ?? {};
+    const { environment, release } = sources.get(span.id) ?? {};
     const startedAtNs = `${BigInt(startedUs) * 1000n + BigInt(Math.round(span.offsetMs * 1e6))}`;
     return { ...span, correlationId, startedAtNs, ...(environment && { environment }), ...(release && { release }) };
   });

@@ -112,6 +112,9 @@ export interface SpanDetails {
   entities?: string[];
   /** Their offsets are from the start of the part. */
   marks?: Mark[];
+  /** On a span that came as OTLP, and so has ids of its own. */
+  id?: string;
+  parentId?: string | undefined;
   /** The before and after that `describe` gave. */
   change?: { before?: Json; after?: Json };
   /** `describe` spoke for this dispatch, so nothing is inferred from its payload. */

@@ -1,4 +1,5 @@
 import { changesIn, diff } from './changes.ts';
+import { joinForeign } from './foreign.ts';
 import { spanIdOf } from './ids.ts';
 import type { Json } from './json.ts';
 import type { Segment, Source } from './segment.ts';
@@ -13,7 +14,7 @@ export interface Trace {
   correlationIds: string[];
   /** What the spans' offsets count from, in whole microseconds since the epoch. */
   startedUs: number;
-  /** Who recorded each part, by its id. */
+  /** Who recorded each span, by its id. */
   sources: Map<string, Source>;
   /** Stored segments that could not be read. */
   damaged: number;
@@ -27,13 +28,16 @@ export function assembleTrace(segments: readonly Segment[], damaged = 0): Trace 
   }
   const heads = [...parts.values()].map(([head]) => head);
   const startedAt = heads[0]?.startedAt ?? 0;
-  const [first, ...rest] = [...parts.values()]
-    .flatMap((part) => spansOfPart(part, startedAt))
-    .sort((a, b) => a.offsetMs - b.offsetMs);
+  const sources = new Map<string, Source>();
+  const all = [...parts.values()].flatMap((part) => {
+    const spans = spansOfPart(part, startedAt);
+    for (const { id } of spans) sources.set(id, part[0].source);
+    return spans;
+  });
+  const [first, ...rest] = joinForeign(all).sort((a, b) => a.offsetMs - b.offsetMs);
   if (!first) return undefined;
   const { traceId } = first;
   const correlationIds = [...new Set(heads.flatMap(({ origin }) => origin?.correlationId ?? []))];
-  const sources = new Map(heads.map(({ partId, source }) => [partId, source]));
   return {
     traceId,
     correlationId: correlationIds[0] ?? traceId,
@@ -82,8 +86,9 @@ function toSpan(record: SpanRecord, part: Segment, traceStart: number, error: Sp
   const link = parentSeq < 0 ? part.origin?.link : undefined;
   return {
     traceId: part.traceId,
-    id: spanIdOf(part.partId, record.seq),
-    parentId: parentSeq < 0 ? (part.origin?.parent?.spanId ?? null) : spanIdOf(part.partId, parentSeq),
+    id: details.id ?? spanIdOf(part.partId, record.seq),
+    parentId:
+      parentSeq < 0 ? (details.parentId ?? part.origin?.parent?.spanId ?? null) : spanIdOf(part.partId, parentSeq),
     kind: label.kind,
     name: label.name,
     ...(label.event !== undefined && { event: label.event }),

@@ -1,6 +1,7 @@
 import type { Anomaly } from '../model/anomaly.ts';
 import { formatDuration } from '../model/duration.ts';
 import { plural } from '../model/figures.ts';
+import { isForeign } from '../model/foreign.ts';
 import type { Json } from '../model/json.ts';
 import { lapText } from '../model/lap.ts';
 import { isLibraryFile, isNodeFile, isOwnFile, parseFrame, shortPath } from '../model/place.ts';
@@ -181,6 +182,6 @@ export function timesOf(spans: readonly Span[]): [time: string, blocking: string
     formatDuration(spans.reduce((total, span) => total + of(span), 0));
   return [
     spans.some(({ durationMs }) => durationMs === null) ? '…' : sum((span) => span.durationMs ?? 0),
-    sum((span) => span.blockingMs),
+    spans.every(isForeign) ? '' : sum((span) => span.blockingMs),
   ];
 }

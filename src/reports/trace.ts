@@ -1,4 +1,3 @@
-import { partOfSpanId } from '../model/ids.ts';
 import type { Source } from '../model/segment.ts';
 import type { Span } from '../model/span.ts';
 import { assembleTrace, round, type Trace } from '../model/trace.ts';
@@ -47,7 +46,7 @@ export function summarise(trace: Trace): TraceSummary {
 }
 
 export function sourceOf({ sources }: Trace, { id }: Span): Source | undefined {
-  return sources.get(partOfSpanId(id));
+  return sources.get(id);
 }
 
 function beginningOf(trace: Trace): TraceSummary['began'] {

@@ -12,15 +12,8 @@ const KEYLESS = new Set(
 const SCRIPTS = /^(?:EVAL|EVALSHA|FCALL)(?:_RO)?$/;
 const LOOK_UPS = new Set(['GET', 'GETEX', 'GETDEL', 'HGET', 'JSON.GET', 'MGET', 'HMGET', 'HGETALL']);
 
-/** Begins a Redis command, named as `GET user:*`. No value is ever read. `args[first]` follows the command's name. */
-export function beginCommand(
-  tap: EffectTap,
-  name: unknown,
-  args: readonly unknown[],
-  first: number,
-  context?: Context,
-): Outcome | undefined {
-  const command = textOf(name).slice(0, 40).toUpperCase();
+/** Such as `GET user:*`. No value is ever read. `args[first]` follows the command, which is in upper case. */
+export function commandTitle(command: string, args: readonly unknown[], first: number): string {
   const key = KEYLESS.has(command)
     ? ''
     : SCRIPTS.test(command)
@@ -29,7 +22,18 @@ export function beginCommand(
         : ''
       : args[first];
   const pattern = keyPattern(textOf(key));
-  const effect = tap.open(tap.nameOf('redis', pattern ? `${command} ${pattern}` : command), undefined, context);
+  return pattern ? `${command} ${pattern}` : command;
+}
+
+export function beginCommand(
+  tap: EffectTap,
+  name: unknown,
+  args: readonly unknown[],
+  first: number,
+  context?: Context,
+): Outcome | undefined {
+  const command = textOf(name).slice(0, 40).toUpperCase();
+  const effect = tap.open(tap.nameOf('redis', commandTitle(command, args, first)), undefined, context);
   if (!effect) return undefined;
   return outcomeOf(effect, tap, (reply) => {
     // Inside MULTI, ioredis gets QUEUED for each command, and the real replies with EXEC.

@@ -31,8 +31,13 @@ export function fingerprintOf(text: number, bindings: unknown, isOwn: boolean): 
   low = text | 0;
   high = (text / 2 ** 32) | 0;
   left = BUDGET;
-  if (isOwn) for (let at = 0; at < (bindings as unknown[]).length; at++) mixValue((bindings as unknown[])[at]);
-  else mixValue(bindings);
+  if (isOwn) {
+    // To the same result as `mixValue` gives.
+    left--;
+    mix(-3);
+    for (let at = 0; at < (bindings as unknown[]).length; at++) mixValue((bindings as unknown[])[at]);
+    mix(-4);
+  } else mixValue(bindings);
   return left < 0 ? UNKNOWN : result();
 }
 

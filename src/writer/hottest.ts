@@ -4,7 +4,7 @@ import { placed } from '../model/place.ts';
 
 const MAX_OWNERS = 50;
 const MAX_FUNCTIONS = 10;
-const ASYNC_CONTEXT = /^node:(internal\/)?async_/;
+const TAKING_A_PROFILE = /^node:(?:inspector|internal\/(?:async|promise)_hooks)$/;
 
 type Hot = CpuOwner['functions'][number];
 
@@ -53,7 +53,10 @@ function functionsOf({ profile: { nodes }, frames }: TakenProfile): Map<number, 
     const { id, callFrame, children = [] } = next.node;
     const { place, author } = frames.get(id) ?? {};
     const name = callFrame.functionName || '(anonymous)';
-    const isInLens = author === 'lens' || (next.isInLens && ASYNC_CONTEXT.test(callFrame.url));
+    const isInLens =
+      author === 'lens' ||
+      TAKING_A_PROFILE.test(callFrame.url) ||
+      (next.isInLens && (callFrame.url === '' || callFrame.url.startsWith('node:async_hooks')));
     if (isInLens) functions.set(id, { name: '(event-lens)' });
     else if (name !== '(idle)')
       functions.set(id, { name, place, calledFrom: author === 'app' ? undefined : next.caller });

@@ -91,7 +91,9 @@ function contract(open) {
     expect(changed).toEqual([]);
     await store.clear();
     await write(store, { segments: [segment(3)] });
-    expect((await store.changedTraces(head)).changed).toEqual([{ traceId: traceId(3), cursor: head + 1 }]);
+    const later = await store.changedTraces(head);
+    expect(later.changed).toEqual([{ traceId: traceId(3), cursor: later.head }]);
+    expect(later.head).toBeGreaterThan(head);
     expect((await store.changedTraces(head + 99)).changed).toHaveLength(1);
   });
 

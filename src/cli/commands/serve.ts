@@ -1,9 +1,9 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import { clean, TOKEN_VARIABLE } from '../../config/environment.ts';
 import { siteSettings } from '../../dashboard/exchange.ts';
 import { LensError } from '../../model/lens-error.ts';
 import { configOf, openIfThere, openStore, storeName } from '../command.ts';
-import { repeated } from '../flags.ts';
+import { port, repeated } from '../flags.ts';
 import { print, say } from '../terminal.ts';
 
 interface Flags {
@@ -35,10 +35,4 @@ export function serve(program: Command): void {
       print([await startServer(site, { host, port, token, hosts })]);
       say(`${existing ? 'The dashboard for' : 'Waiting for an app to create'} ${storeName(config)}. Ctrl-C stops.`);
     });
-}
-
-function port(text: string): number {
-  if (!/^\d{1,5}$/.test(text) || Number(text) > 65_535)
-    throw new InvalidArgumentError('Expected a port from 0 to 65535.');
-  return Number(text);
 }

@@ -4,7 +4,6 @@ import { parseDuration } from '../../model/duration.ts';
 import { LensError, quote } from '../../model/lens-error.ts';
 import { ERROR_STATUSES, LOG_LEVELS } from '../../model/mark.ts';
 import { audit } from '../../reports/audit.ts';
-import { duration } from '../../reports/choices.ts';
 import { compare } from '../../reports/compare.ts';
 import { errorDetail, errorsWithId, listErrors } from '../../reports/errors.ts';
 import { flow } from '../../reports/flow.ts';
@@ -107,7 +106,7 @@ export const TOOLS: readonly Tool[] = [
     {
       ...scope(),
       tag,
-      slow: readBy(duration).optional().describe('A query that takes longer is slow: 50ms, 1s.'),
+      slow: z.number().min(0).optional().describe('A query that takes more milliseconds is slow.'),
       n1: z.int().min(2).optional().describe('One statement this many times in one run is an N+1 candidate.'),
     },
     (input, { store, config }) =>

@@ -13,7 +13,7 @@ export function tablesOf(day: number): { segments: string; marks: string } {
 
 /** Oldest first, each with what its tables and their indexes take on disk. */
 export async function listDays(reader: Reader): Promise<{ day: number; bytes: number }[]> {
-  const rows = await reader.rows<{ date: string; bytes: number }>(String.raw`
+  const rows = await reader.rows<{ date: string; bytes: number }>(`
     SELECT right(relname, 8) AS date, coalesce(sum(pg_total_relation_size(oid)), 0) AS bytes
     FROM pg_inherits JOIN pg_class ON oid = inhrelid
     WHERE inhparent IN ('event_lens_segments'::regclass, 'event_lens_marks'::regclass) AND relname ~ '_[0-9]{8}$'

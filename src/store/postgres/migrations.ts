@@ -78,7 +78,7 @@ export const MIGRATIONS: readonly string[] = [
     -- Stored JSON as jsonb, with U+FFFD for what that cannot hold; null if it is damaged.
     CREATE FUNCTION event_lens_json(stored text) RETURNS jsonb IMMUTABLE STRICT LANGUAGE plpgsql AS $$
     BEGIN
-      RETURN regexp_replace(replace(stored, E'\\\\', E'\\u005c'), E'\\\\u(0000|d[89a-f]..)', E'\\\\ufffd', 'g');
+      RETURN regexp_replace(replace(stored, E'\\\\', E'\\u005c'), E'\\\\u(0000|d[89a-f]..)', E'\\\\ufffd', 'g')::jsonb;
     EXCEPTION WHEN data_exception THEN RETURN NULL;
     END $$;
 

@@ -27,16 +27,11 @@ export function insertSegments(connection: Connection, rows: readonly SegmentRow
 }
 
 /** In the order written. */
-export function selectSegments(
-  connection: Connection,
-  condition: string,
-  value: unknown,
-  limit = -1,
-): (SegmentRow & { id: number })[] {
+export function selectSegments(connection: Connection, condition: string, value: unknown): SegmentRow[] {
   return connection.rows(
-    `SELECT segments.id, lower(hex(trace_id)) AS traceId, lower(hex(part_id)) AS partId, started_us AS startedUs, names,
+    `SELECT lower(hex(trace_id)) AS traceId, lower(hex(part_id)) AS partId, started_us AS startedUs, names,
        begun, span_count AS spanCount, has_errors AS hasErrors, findings, correlation_id AS correlationId, extra, body
-     FROM segments LEFT JOIN name_sets ON name_sets.id = set_id WHERE ${condition} ORDER BY segments.id LIMIT ${limit}`,
+     FROM segments LEFT JOIN name_sets ON name_sets.id = set_id WHERE ${condition} ORDER BY segments.id`,
     value,
   );
 }

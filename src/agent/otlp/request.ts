@@ -1,0 +1,90 @@
+import * as z from 'zod';
+import { checked, parseJson } from '../refusal.ts';
+import { decodeRequest } from './protobuf.ts';
+
+export type Attributes = Map<string, unknown>;
+
+const MAX_DEPTH = 12;
+const WHAT = 'an OTLP trace request';
+
+/** In the JSON of protobuf, null stands for a field that is not there. */
+const list = <Item extends z.ZodType>(item: Item) =>
+  z
+    .array(item)
+    .nullish()
+    .transform((items) => items ?? []);
+const text = z
+  .string()
+  .nullish()
+  .transform((value) => value ?? '');
+const id = (digits: number) =>
+  z
+    .string()
+    .regex(new RegExp(`^(?!0+$)[\\da-f]{${digits}}$`, 'i'), `expected ${digits} hex digits, not all of them 0`)
+    .toLowerCase();
+const nanoseconds = z
+  .union(
+    [
+      z.string().regex(/^\d{1,20}$/),
+      z
+        .number()
+        .min(0)
+        .max(2 ** 64),
+    ],
+    { error: 'expected nanoseconds since 1970' },
+  )
+  .nullish()
+  .transform((value) => BigInt(typeof value === 'number' ? Math.round(value) : (value ?? 0)));
+const attributes = list(z.object({ key: text, value: z.unknown().optional() })).transform(
+  (pairs): Attributes => new Map(pairs.map(({ key, value }) => [key, plain(value, 0)])),
+);
+const span = z.object({
+  traceId: id(32),
+  spanId: id(16),
+  parentSpanId: text.pipe(
+    z
+      .string()
+      .regex(/^(?:[\da-f]{16})?$/i, 'expected 16 hex digits')
+      .toLowerCase(),
+  ),
+  name: text,
+  kind: z.int().nullish(),
+  startTimeUnixNano: nanoseconds,
+  endTimeUnixNano: nanoseconds,
+  attributes,
+  events: list(z.object({ timeUnixNano: nanoseconds, name: text, attributes })),
+  status: z.object({ code: z.int().nullish(), message: text }).nullish(),
+});
+const request = z.object({
+  resourceSpans: list(
+    z.object({ resource: z.object({ attributes }).nullish(), scopeSpans: list(z.object({ spans: list(span) })) }),
+  ),
+});
+
+export type OtlpSpan = z.output<typeof span>;
+export type OtlpRequest = z.output<typeof request>;
+
+export function readRequest(body: Buffer, isProtobuf: boolean): OtlpRequest {
+  return checked(WHAT, request, isProtobuf ? decodeRequest(body) : parseJson(WHAT, body.toString()));
+}
+
+/** An `AnyValue` as the value that it stands for. */
+function plain(any: unknown, depth: number): unknown {
+  if (depth > MAX_DEPTH) return '[cut: too deep]';
+  const { stringValue, boolValue, intValue, doubleValue, arrayValue, kvlistValue, bytesValue } = Object(any);
+  const valuesOf = (holder: unknown): { key?: unknown; value?: unknown }[] => {
+    const { values } = Object(holder);
+    return Array.isArray(values) ? values.map(Object) : [];
+  };
+  if (arrayValue) return valuesOf(arrayValue).map((item) => plain(item, depth + 1));
+  if (kvlistValue)
+    return Object.fromEntries(
+      valuesOf(kvlistValue).map(({ key, value }) => [typeof key === 'string' ? key : '', plain(value, depth + 1)]),
+    );
+  // What they hold cannot be searched for secrets.
+  if (typeof bytesValue === 'string') return `[${Buffer.byteLength(bytesValue, 'base64')} bytes]`;
+  if (boolValue !== undefined && boolValue !== null) return Boolean(boolValue);
+  if (typeof intValue === 'string' && Number.isSafeInteger(Number(intValue))) return Number(intValue);
+  const value = stringValue ?? intValue ?? doubleValue;
+  return typeof value === 'string' || typeof value === 'number' ? value : null;
+}
