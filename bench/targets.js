@@ -1,10 +1,15 @@
-/** Prints each figure against its limit, and fails the run for one that is over. */
+export function median(values) {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+}
+
+/** Prints each figure against its limit, a number or `{ atLeast }`, and fails the run for one that misses it. */
 export function judge(targets) {
   console.log();
   for (const [title, value, limit] of targets) {
-    console.log(
-      `${value <= limit ? 'met   ' : 'MISSED'}  ${title.padEnd(58)}${value.toPrecision(3).padStart(6)}  (at most ${limit})`,
-    );
-    if (!(value <= limit)) process.exitCode = 1;
+    const [isMet, text] = limit.atLeast
+      ? [value >= limit.atLeast, `least ${limit.atLeast}`]
+      : [value <= limit, `most ${limit}`];
+    console.log(`${isMet ? 'met   ' : 'MISSED'}  ${title.padEnd(58)}${value.toPrecision(3).padStart(6)}  (at ${text})`);
+    if (!isMet) process.exitCode = 1;
   }
 }
