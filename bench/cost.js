@@ -1,9 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { SPANS_PER_CASCADE } from './cascade.js';
+import { inTurns, measure } from './rounds.js';
 import { judge } from './targets.js';
 
-// Runs the contenders in turn, several times over, and holds the medians to the targets.
+// What tracing costs an app, beside the OpenTelemetry SDK.
 
 const ROUNDS = 5;
 const CASCADES = 200_000;
@@ -14,62 +15,49 @@ const CONTENDERS = {
   floor: 'floor',
   opentelemetry: 'OpenTelemetry SDK',
   lens: 'lens',
+  postgres: 'lens, PostgreSQL',
   'stuck-outputs': 'lens, outputs stuck',
 };
+const VARIANTS = { async: 100_000, large: 10_000, sampled: 200_000 };
+const PAIR = ['lens', 'opentelemetry'];
 
-function measure(name, mode, cascades) {
-  const script = fileURLToPath(new URL('measure.js', import.meta.url));
-  const result = JSON.parse(
-    execFileSync(process.execPath, [script, name, mode, cascades], { stdio: ['ignore', 'pipe', 'inherit'] }),
-  );
-  const isWhole =
-    result.spans + result.dropped === result.ran * SPANS_PER_CASCADE && (mode === 'burst' || result.dropped === 0);
-  if (result.spans !== undefined && !isWhole) throw new Error(`${name} lost spans: ${JSON.stringify(result)}`);
-  return result;
+console.log(`µs per cascade, median of ${ROUNDS} runs\n\n${''.padEnd(30)}${'app thread'.padEnd(30)}whole process, CPU`);
+const row = (title, runs, name) =>
+  console.log(title.padEnd(28) + runs.text(name, 'threadUs') + runs.text(name, 'cpuUs'));
+const steady = inTurns(Object.keys(CONTENDERS), ROUNDS, 'steady', CASCADES);
+for (const [name, title] of Object.entries(CONTENDERS)) row(title, steady, name);
+for (const [variant, cascades] of Object.entries(VARIANTS)) {
+  const runs = inTurns(PAIR, ROUNDS, 'steady', cascades, variant);
+  for (const name of PAIR) row(`${variant}: ${CONTENDERS[name]}`, runs, name);
 }
-
-const runs = Object.fromEntries(Object.keys(CONTENDERS).map((name) => [name, []]));
-for (let round = 0; round < ROUNDS; round++)
-  for (const name in runs) runs[name].push(measure(name, 'steady', CASCADES));
-const sorted = (name, figure) => runs[name].map((run) => run[figure]).sort((a, b) => a - b);
-const median = (name, figure) => sorted(name, figure)[Math.floor(ROUNDS / 2)];
-const withRange = (name, figure) => {
-  const values = sorted(name, figure);
-  return `${median(name, figure).toFixed(2).padStart(6)} (${values[0].toFixed(2)} to ${values.at(-1).toFixed(2)})`.padEnd(
-    28,
-  );
-};
-
-console.log(
-  `µs per cascade, median of ${ROUNDS} runs of ${CASCADES}\n\n${''.padEnd(22)}${'app thread'.padEnd(28)}whole process, CPU`,
-);
-for (const [name, title] of Object.entries(CONTENDERS))
-  console.log(title.padEnd(22) + withRange(name, 'threadUs') + withRange(name, 'cpuUs'));
+const starts = inTurns(PAIR, 21, 'start', 1);
+console.log('\nms from the first import to the end of the first cascade');
+for (const name of PAIR) console.log(CONTENDERS[name].padEnd(28) + starts.text(name, 'startMs'));
 
 const burst = measure('lens', 'burst', BURST);
+const [awaiting, awaitingBare] = ['lens', 'bare'].map((name) => measure(name, 'burst', BURST / 4, 'async'));
 const { endedMs } = measure('stuck-outputs', 'exit', 1000);
 const exitMs = Date.now() - endedMs;
 const addedUs = (driver) =>
   Number(execFileSync(process.execPath, [fileURLToPath(new URL('watcher.js', import.meta.url)), driver]));
-const floorUs = median('floor', 'threadUs') / SPANS_PER_CASCADE;
-const targets = [
-  ['app thread, against OpenTelemetry', median('lens', 'threadUs') / median('opentelemetry', 'threadUs'), 1 / 5],
-  ['whole process CPU, against OpenTelemetry', median('lens', 'cpuUs') / median('opentelemetry', 'cpuUs'), 1],
-  ['bytes on disk per span', median('lens', 'bytes') / median('lens', 'spans'), 120],
+const floorUs = steady.of('floor', 'threadUs') / SPANS_PER_CASCADE;
+judge([
+  ['app thread, against OpenTelemetry', steady.ratio(...PAIR, 'threadUs'), 1 / 8],
+  ['whole process CPU, against OpenTelemetry', steady.ratio(...PAIR, 'cpuUs'), 0.6],
+  ['start-up, against OpenTelemetry', starts.ratio(...PAIR, 'startMs'), 1],
+  ['app thread with PostgreSQL, against SQLite', steady.ratio('postgres', 'lens', 'threadUs'), 1.1],
+  ['bytes on disk per span', steady.of('lens', 'bytes') / steady.of('lens', 'spans'), 120],
   [`peak MB, ${BURST} cascades that never yield`, burst.peakMb, 256],
-  [
-    'app thread with stuck outputs, against none',
-    median('stuck-outputs', 'threadUs') / median('lens', 'threadUs'),
-    1.2,
-  ],
-  ['peak memory with stuck outputs, against none', median('stuck-outputs', 'peakMb') / median('lens', 'peakMb'), 2],
+  [`peak MB, ${BURST / 4} async cascades that never yield`, awaiting.peakMb, 256],
+  ['app thread with stuck outputs, against none', steady.ratio('stuck-outputs', 'lens', 'threadUs'), 1.2],
+  ['peak memory with stuck outputs, against none', steady.ratio('stuck-outputs', 'lens', 'peakMb'), 2],
   ['seconds to exit with stuck outputs', exitMs / 1000, 2],
   ...['better-sqlite3', 'pg'].map((driver) => [
     `added to a call of ${driver}, in floors`,
     addedUs(driver) / floorUs,
     3,
   ]),
-];
-judge(targets);
-console.log(`\nOf that burst, ${burst.spans} spans were stored and ${burst.dropped} counted as dropped.`);
+]);
+console.log(`\nOf the first burst, ${burst.spans} spans were stored and ${burst.dropped} counted as dropped.`);
+console.log(`The async burst takes ${awaitingBare.peakMb.toFixed(0)} MB on a bare emitter.`);
 console.log(`A floor is ${floorUs.toFixed(3)} µs, that of one span.`);

@@ -6,12 +6,13 @@ import { setImmediate } from 'node:timers/promises';
 
 const [name, mode, count] = process.argv.slice(2);
 const cascades = Number(count);
-const WARM_UP = 20_000;
+const WARM_UP = cascades / 10;
 /** The event loop turns this often, as it would between requests; OpenTelemetry's queue needs that. */
 const TURN_EVERY = 50;
 /** The load waits for the contender this often, so that nothing has to be dropped. */
-const FLUSH_EVERY = 20_000;
+const FLUSH_EVERY = cascades / 10;
 
+const loadingAt = performance.now();
 const contender = (await import(`./contenders/${name}.js`)).default();
 
 async function steady(total) {
@@ -20,6 +21,12 @@ async function steady(total) {
     if (index % TURN_EVERY === 0) await setImmediate();
     if (index % FLUSH_EVERY === 0 || index === total) await contender.flush?.();
   }
+}
+
+if (mode === 'start') {
+  contender.run(0);
+  console.log(JSON.stringify({ startMs: performance.now() - loadingAt }));
+  process.exit();
 }
 
 if (mode === 'exit') {
@@ -32,6 +39,7 @@ if (mode === 'steady') await steady(WARM_UP);
 const [cpuBefore, loopBefore] = [process.cpuUsage(), performance.eventLoopUtilization()];
 if (mode === 'steady') await steady(cascades);
 else for (let index = 0; index < cascades; index++) contender.run(index);
+await setImmediate();
 await contender.flush?.();
 const { active } = performance.eventLoopUtilization(loopBefore);
 const { user, system } = process.cpuUsage(cpuBefore);

@@ -5,12 +5,13 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { judge } from './targets.js';
+import { judge, median } from './targets.js';
 
-// Times each page on a store of a million spans and on one of ten million, in turns.
+// Times each page and command on a store of a million spans and on one of ten million, in turns.
 
 const SIZES = [1e6, 1e7];
 const ROUNDS = 31;
+const COMMAND_ROUNDS = 11;
 const PAGES = [
   '',
   '?event=order.*',
@@ -25,7 +26,11 @@ const PAGES = [
   'flow',
   'compare',
   'catalog',
+  'queries',
+  'errors',
+  'logs',
 ];
+const COMMANDS = ['trace short', 'trace last', 'traces', 'traces --errors', 'stats', 'assert-performance'];
 const [FILL, COMMAND] = ['fill.js', '../bin/event-lens.js'].map((file) =>
   fileURLToPath(new URL(file, import.meta.url)),
 );
@@ -40,7 +45,7 @@ async function timed(rounds, call) {
       all.push(performance.now() - start);
     }
   }
-  return times.map((all) => all.sort((a, b) => a - b)[Math.floor(rounds / 2)]);
+  return times.map(median);
 }
 
 const folder = mkdtempSync(join(tmpdir(), 'event-lens-bench-'));
@@ -64,6 +69,14 @@ try {
     });
     console.log(`/${page.padEnd(27)}${small.toFixed(1).padStart(9)}${large.toFixed(1).padStart(12)}`);
     targets.push([`/${page}, 10 million spans against 1`, large / small, 1.5]);
+  }
+  for (const command of COMMANDS) {
+    const [small, large] = await timed(COMMAND_ROUNDS, (index) => {
+      const args = [COMMAND, ...command.split(' '), '--store', join(folder, `${SIZES[index]}.db`)];
+      ok(execFileSync(process.execPath, args, { stdio: ['ignore', 'pipe', 'ignore'] }).length > 0);
+    });
+    console.log(`${command.padEnd(28)}${small.toFixed(1).padStart(9)}${large.toFixed(1).padStart(12)}`);
+    targets.push([`${command}, 10 million spans against 1`, large / small, 1.5]);
   }
   judge(targets);
 } finally {

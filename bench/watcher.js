@@ -9,6 +9,7 @@ import { fileURLToPath } from 'node:url';
 import Database from 'better-sqlite3';
 import { createLens } from 'event-lens';
 import pg from 'pg';
+import { median } from './targets.js';
 
 // Measures what a watcher adds to one call on the app's thread. Rounds with and without it take turns in one process.
 
@@ -72,5 +73,5 @@ const command = fileURLToPath(new URL('../bin/event-lens.js', import.meta.url));
 const { spans } = JSON.parse(execFileSync(process.execPath, [command, 'status', '--json', '--store', store]));
 rmSync(folder, { recursive: true });
 strictEqual(spans, ROUNDS * (calls + 4 * RUNS));
-const added = times.watched.map((us, round) => us - times.bare[round]).sort((a, b) => a - b);
-console.log(added[Math.floor(ROUNDS / 2)]);
+const added = times.watched.map((us, round) => us - times.bare[round]);
+console.log(median(added));

@@ -3,8 +3,13 @@ import { context } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { ExportResultCode } from '@opentelemetry/core';
 import { JsonTraceSerializer } from '@opentelemetry/otlp-transformer';
-import { BatchSpanProcessor, TracerProvider } from '@opentelemetry/sdk-trace';
-import { orderCascade } from '../cascade.js';
+import {
+  BatchSpanProcessor,
+  ParentBasedSampler,
+  TraceIdRatioBasedSampler,
+  TracerProvider,
+} from '@opentelemetry/sdk-trace';
+import { orderCascade, SAMPLE_RATE, VARIANT } from '../cascade.js';
 
 const SECRET = /password|secret|token|authorization/i;
 const redact = (key, value) => (SECRET.test(key) ? '[REDACTED]' : value);
@@ -20,23 +25,32 @@ export default function opentelemetry() {
     async shutdown() {},
   };
   context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
-  const provider = new TracerProvider({ spanProcessors: [new BatchSpanProcessor({ exporter })] });
+  const provider = new TracerProvider({
+    spanProcessors: [new BatchSpanProcessor({ exporter })],
+    ...(SAMPLE_RATE < 1 && { sampler: new ParentBasedSampler({ root: new TraceIdRatioBasedSampler(SAMPLE_RATE) }) }),
+  });
   const tracer = provider.getTracer('bench');
   const inSpan = (name, attributes, fn) =>
     tracer.startActiveSpan(name, { attributes }, (span) => {
       try {
-        return fn();
+        return fn(span);
       } finally {
         span.end();
       }
     });
+  const inAsyncSpan = (name, attributes, fn) =>
+    tracer.startActiveSpan(name, { attributes }, (span) => fn().finally(() => span.end()));
+  const inListener = VARIANT === 'async' ? inAsyncSpan : inSpan;
   const bus = new EventEmitter();
   return {
     ...orderCascade({
       bus,
-      listener: (fn, event) => (payload) => inSpan(fn.name, { event }, () => fn(payload)),
+      listener: (fn, event) => (payload) => inListener(fn.name, { event }, () => fn(payload)),
       emit: (event, payload) =>
-        inSpan(event, { payload: JSON.stringify(payload, redact) }, () => bus.emit(event, payload)),
+        inSpan(event, undefined, (span) => {
+          if (span.isRecording()) span.setAttribute('payload', JSON.stringify(payload, redact));
+          return bus.emit(event, payload);
+        }),
     }),
     flush: () => provider.forceFlush(),
     finish: async () => ({ spans: exported, dropped: 0 }),

@@ -82,15 +82,7 @@ function withoutPasswords(message: string, argv: readonly string[]): string {
   return quoted.reduce((text, one) => text.replaceAll(one, () => withoutPassword(one)), message);
 }
 
-/** Runs one command and sets the exit code. */
-export async function main(argv: readonly string[]): Promise<void> {
-  for (const stream of [process.stdout, process.stderr]) {
-    stream.on('error', (error) => {
-      // The reader has what it wanted, as `head` does. A gate's verdict still stands.
-      if (codeOf(error) !== 'EPIPE') process.exitCode = 2;
-      process.exit();
-    });
-  }
+export function createProgram(argv: readonly string[]): Command {
   const program = new Command('event-lens')
     .description('See what one emit sets off.')
     .version(manifest.version)
@@ -100,8 +92,20 @@ export async function main(argv: readonly string[]): Promise<void> {
     .configureOutput({ outputError: (message) => say(withoutPasswords(message.trimEnd(), argv)) })
     .exitOverride();
   for (const register of COMMANDS) register(program);
+  return program;
+}
+
+/** Runs one command and sets the exit code. */
+export async function main(argv: readonly string[]): Promise<void> {
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on('error', (error) => {
+      // The reader has what it wanted, as `head` does. A gate's verdict still stands.
+      if (codeOf(error) !== 'EPIPE') process.exitCode = 2;
+      process.exit();
+    });
+  }
   try {
-    await program.parseAsync(argv, { from: 'user' });
+    await createProgram(argv).parseAsync(argv, { from: 'user' });
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
     else {

@@ -1,7 +1,7 @@
 import picocolors from 'picocolors';
 import { printable } from '../model/printable.ts';
 
-export type Colors = ReturnType<typeof picocolors.createColors>;
+type Colors = ReturnType<typeof picocolors.createColors>;
 
 /** What rendering needs to know of where its text goes. */
 export interface Screen {

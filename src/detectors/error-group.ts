@@ -33,7 +33,7 @@ export function fingerprintOf(
   return { id, pattern, frame: first ? `${fn ? `${fn} (` : ''}${file}:${first.line}${fn ? ')' : ''}` : where };
 }
 
-export function patternOf(message: string): string {
+function patternOf(message: string): string {
   return (message.split('\n', 1)[0] ?? '')
     .slice(0, 300)
     .replace(/(?<!reading |setting |\w)(["'`])(?:(?!\1).){0,200}\1(?!\w)/g, '$1*$1')

@@ -15,7 +15,7 @@ export const TRACE_ANOMALIES = [
   'emit-in-transaction',
 ] as const;
 /** Found in rollups, when someone asks. */
-export const TREND_ANOMALIES = ['regression', 'error-spike'] as const;
+const TREND_ANOMALIES = ['regression', 'error-spike'] as const;
 export const ANOMALY_TYPES = [...TRACE_ANOMALIES, ...TREND_ANOMALIES] as const;
 export type AnomalyType = (typeof ANOMALY_TYPES)[number];
 

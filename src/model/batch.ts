@@ -71,7 +71,6 @@ export const TIMES = 3;
 
 /** The lowest two bits of the flags index `SPAN_STATUSES`. */
 export const STATUS_MASK = 0b11;
-export const UNFINISHED = 0;
 export const OK = 1;
 export const ERROR = 2;
 export const SKIPPED = 3;

@@ -50,7 +50,7 @@ export interface CpuProfile {
   timeDeltas?: number[] | undefined;
 }
 
-export interface CallFrame {
+interface CallFrame {
   functionName: string;
   url: string;
   lineNumber: number;

@@ -9,7 +9,7 @@ export interface Lengths {
 }
 
 export const TRANSACTION_ENDS = ['committed', 'rolled back', 'failed'] as const;
-export type TransactionEnd = (typeof TRANSACTION_ENDS)[number];
+type TransactionEnd = (typeof TRANSACTION_ENDS)[number];
 
 /** What the rollup of a statement has besides its counts and times. */
 export interface QueryTotals {

@@ -30,7 +30,7 @@ export function isEffect(kind: SpanKind): boolean {
 /** In the order of their codes in a batch and in the store. */
 export const SPAN_STATUSES = ['unfinished', 'ok', 'error', 'skipped'] as const;
 /** `cancelled` is stored as `ok` with a flag. */
-export type SpanStatus = (typeof SPAN_STATUSES)[number] | 'cancelled';
+type SpanStatus = (typeof SPAN_STATUSES)[number] | 'cancelled';
 
 /** A trace keeps this many spans; later ones are only counted. */
 export const MAX_SPANS_PER_TRACE = 10_000;

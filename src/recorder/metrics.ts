@@ -4,7 +4,7 @@ import { snapshotTags } from './describe.ts';
 import { LiveLabel } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
 
-export type MetricLabels = Readonly<Record<string, string | number | boolean | null | undefined>>;
+type MetricLabels = Readonly<Record<string, string | number | boolean | null | undefined>>;
 
 export interface Metrics {
   /** Adds to a counter: 1, unless you give an amount. */

@@ -11,7 +11,7 @@ const GO_BETWEENS = { emit: /(?:^|\.)emit$/, add: ADDER };
 const FRAMES = 12;
 
 export const APP = Symbol('the app');
-export const NODE = Symbol('Node');
+const NODE = Symbol('Node');
 /** Or the name of a package. */
 export type Caller = typeof APP | typeof NODE | string;
 

@@ -29,7 +29,7 @@ export interface ListenerHealth {
   queriesPerRun: number | null;
 }
 
-export interface Compliance {
+interface Compliance {
   name: string;
   event: string | undefined;
   budgetMs: number;
@@ -40,7 +40,7 @@ export interface Compliance {
 }
 
 /** All that one event sets off, however indirectly, with the errors and slow runs of those listeners. */
-export interface BlastRadius {
+interface BlastRadius {
   event: string;
   events: string[];
   listeners: string[];

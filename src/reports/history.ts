@@ -2,7 +2,7 @@ import type { Change, Span } from '../model/span.ts';
 import type { Position, Store } from '../store/store.ts';
 import { searchTraces, type TraceSearch } from './search.ts';
 
-export interface HistoryEntry extends Pick<Span, 'traceId' | 'startedAt' | 'status'> {
+interface HistoryEntry extends Pick<Span, 'traceId' | 'startedAt' | 'status'> {
   spanId: string;
   event: string;
   changes: Change[];

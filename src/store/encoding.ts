@@ -4,6 +4,7 @@ import { emptyTotals, type Totals } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
 import { type Label, SPAN_STATUSES, type SpanDetails, type SpanRecord } from '../model/span.ts';
 import { type StoredTally, Tally } from '../model/tally.ts';
+import { ListWriter } from './list-writer.ts';
 
 // How segments and rollups are written as JSON. This is part of the store's format: see docs/store.md.
 
@@ -32,31 +33,45 @@ const LATE = 4;
 const REVISION = 8;
 const ARGUMENTS = { several: 16, none: 32 };
 const NS_PER_MS = 1e6;
+const json = new ListWriter();
 const labelTexts = new WeakMap<Label, string>();
 
 /** The labels in order of first use, and the spans as JSON. Payloads are JSON already, and are spliced in unparsed. */
 export function encodeSpans(spans: readonly SpanRecord[]): { labels: Label[]; body: string } {
   const labels: Label[] = [];
   const indexes = spans.length > 32 ? new Map<Label, number>() : undefined;
-  let body = '';
+  json.reset();
+  json.begin();
   for (const span of spans) {
     let label = indexes ? (indexes.get(span.label) ?? -1) : labels.indexOf(span.label);
     if (label < 0) {
       label = labels.push(span.label) - 1;
       indexes?.set(span.label, label);
     }
-    const flags =
+    json.begin();
+    json.whole(span.seq);
+    json.whole(span.parentSeq);
+    json.whole(label);
+    json.whole(
       STATUS_CODES[span.status] |
-      (span.late ? LATE : 0) |
-      (span.revision ? REVISION : 0) |
-      (span.arguments ? ARGUMENTS[span.arguments] : 0);
-    const duration = span.durationMs === null ? null : Math.round(span.durationMs * NS_PER_MS);
-    body += `${body ? ',[' : '[['}${span.seq},${span.parentSeq},${label},${flags},${Math.round(span.offsetMs * NS_PER_MS)}`;
-    body += `,${duration},${Math.round(span.blockingMs * NS_PER_MS)}`;
-    if (span.details) body += `,[${span.payload ?? ''}],${JSON.stringify(span.details)}]`;
-    else body += span.payload === undefined ? ']' : `,[${span.payload}]]`;
+        (span.late ? LATE : 0) |
+        (span.revision ? REVISION : 0) |
+        (span.arguments ? ARGUMENTS[span.arguments] : 0),
+    );
+    json.whole(span.offsetMs * NS_PER_MS);
+    if (span.durationMs === null) json.text('null');
+    else json.whole(span.durationMs * NS_PER_MS);
+    json.whole(span.blockingMs * NS_PER_MS);
+    if (span.details || span.payload !== undefined) {
+      json.begin();
+      if (span.payload !== undefined) json.text(span.payload);
+      json.end();
+    }
+    if (span.details) json.text(JSON.stringify(span.details));
+    json.end();
   }
-  return { labels, body: body ? `${body}]` : '[]' };
+  json.end();
+  return { labels, body: json.take() };
 }
 
 /** Throws if the text is not what `encodeSpans` wrote. */

@@ -11,7 +11,7 @@ import { timedFunction } from './timed-function.ts';
 type Method = (this: any, ...args: any[]) => unknown;
 
 /** It works as a standard decorator, and under `experimentalDecorators`. */
-export interface TimedDecorator {
+interface TimedDecorator {
   <F extends Method>(method: F, context: { kind: 'method'; name: string | symbol }): F;
   <D extends PropertyDescriptor>(target: object, key: string | symbol, descriptor: D): D;
 }

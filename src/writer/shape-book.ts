@@ -1,3 +1,4 @@
+import { outlineHash } from '../detectors/outline-hash.ts';
 import { type Observation, observe, schemaDrift } from '../detectors/schema-drift.ts';
 import type { Anomaly, Finding } from '../model/anomaly.ts';
 import type { Documents, Note, StoredDocument } from '../model/documents.ts';
@@ -10,6 +11,8 @@ import type { WriterSettings } from './settings.ts';
 interface Entry {
   key: Documents['shapes']['key'];
   known: EventShape;
+  /** The outlines of payloads that have left `known` as it is, and so would again. */
+  familiar: Set<number>;
   /** The observations that changed it since the last write. They are played again on whatever is stored by then. */
   unsaved: Observation[];
   /** Where this process reported each change, in case it is withdrawn. */
@@ -25,6 +28,7 @@ const MAX_EVENTS = 2000;
 /** Past this many, a name with any digit is taken for one that does not come again. */
 const MAX_NUMBERED_EVENTS = 500;
 const MAX_REPORTED = 100;
+const MAX_FAMILIAR = 64;
 
 /** The learned shapes of this service's events, kept in step with the store. */
 export class ShapeBook {
@@ -49,7 +53,7 @@ export class ShapeBook {
     for (const { key, value, revision } of documents) {
       this.revision = Math.max(this.revision, revision);
       const entry = key[0] === this.service && (value || this.entries.has(JSON.stringify(key))) && this.entryAt(key);
-      if (entry) entry.known = usable(value);
+      if (entry) Object.assign(entry, { known: usable(value), familiar: new Set() });
     }
   }
 
@@ -63,19 +67,25 @@ export class ShapeBook {
       entry = (isLearned && this.entryAt(this.keyOf(span.label))) || null;
       this.learning.set(span.label, entry);
     }
-    if (entry)
-      this.take(entry, part, span, {
-        atMs: part.startedAt + span.offsetMs,
-        correlationId: part.correlationId,
-        payload: JSON.parse(text),
-        isArguments: span.arguments === 'several',
-      });
+    if (!entry) return;
+    const isArguments = span.arguments === 'several';
+    const outline = isArguments ? -outlineHash(text) : outlineHash(text);
+    if (entry.familiar.has(outline)) return;
+    const atMs = part.startedAt + span.offsetMs;
+    const hasChanged = this.take(entry, part, span, {
+      atMs,
+      correlationId: part.correlationId,
+      payload: JSON.parse(text),
+      isArguments,
+    });
+    if (hasChanged || entry.familiar.size >= MAX_FAMILIAR) entry.familiar.clear();
+    else entry.familiar.add(outline);
   }
 
   violations(part: HeldPart, span: SpanRecord, violations: Drift[]): void {
     const entry = this.entryAt(this.keyOf(span.label));
     // With no room to remember them, it is better to repeat violations than to hide them.
-    const passing = { key: this.keyOf(span.label), known: usable(undefined), unsaved: [], reported: new Map() };
+    const passing = newEntry(this.keyOf(span.label));
     this.take(entry ?? passing, part, span, {
       atMs: part.startedAt + span.offsetMs,
       correlationId: part.correlationId,
@@ -90,9 +100,10 @@ export class ShapeBook {
     return entries.map(({ key, unsaved }) => ({ collection: 'shapes', key, news: unsaved.splice(0) }));
   }
 
-  private take(entry: Entry, part: HeldPart, span: SpanRecord, observation: Observation): void {
+  /** Returns whether it has changed what is known. */
+  private take(entry: Entry, part: HeldPart, span: SpanRecord, observation: Observation): boolean {
     const { found, withdrawn, changed } = observe(entry.known, observation);
-    if (!changed) return;
+    if (!changed) return false;
     entry.unsaved.push(observation);
     this.unsaved.add(entry);
     for (const { path, change, to } of withdrawn) {
@@ -107,6 +118,7 @@ export class ShapeBook {
       entry.reported.set(id, { part, finding });
       this.sink.add(part, finding);
     }
+    return true;
   }
 
   private keyOf({ name, bus = '' }: Label): Entry['key'] {
@@ -115,11 +127,13 @@ export class ShapeBook {
 
   private entryAt(key: Entry['key']): Entry | undefined {
     const id = JSON.stringify(key);
-    if (!this.entries.has(id) && this.entries.size < MAX_EVENTS) {
-      this.entries.set(id, { key, known: usable(undefined), unsaved: [], reported: new Map() });
-    }
+    if (!this.entries.has(id) && this.entries.size < MAX_EVENTS) this.entries.set(id, newEntry(key));
     return this.entries.get(id);
   }
+}
+
+function newEntry(key: Entry['key']): Entry {
+  return { key, known: usable(undefined), familiar: new Set(), unsaved: [], reported: new Map() };
 }
 
 export function mergeObservations(stored: EventShape | undefined, observations: Observation[]): EventShape {

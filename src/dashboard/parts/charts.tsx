@@ -3,7 +3,7 @@ import { formatCount } from '../../model/figures.ts';
 
 export const percent = (share: number): string => `${Number((100 * share).toFixed(3))}%`;
 
-export interface Bar {
+interface Bar {
   value: number;
   /** Where it stands, for its tooltip. */
   label: Child;

@@ -23,7 +23,7 @@ export function otlpDestination(settings: OtlpSettings): Destination<SentSpan> {
 }
 
 /** One attempt. */
-export async function sendOtlp(
+async function sendOtlp(
   spans: readonly SentSpan[],
   { url, headers, gzip, timeoutMs, tls, resource }: OtlpSettings,
 ): Promise<void> {
