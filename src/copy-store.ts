@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { DocumentChange } from './model/documents.ts';
+import { MINUTE_MS } from './model/duration.ts';
 import { LensError } from './model/lens-error.ts';
 import type { ErrorGroup } from './model/mark.ts';
 import { packRows } from './store/packed-rows.ts';
@@ -34,9 +35,11 @@ export async function copyStore(
   const all = count(true);
   const hasGrown = 'rollups' in progress && from.countAfter('segments', progress.segments ?? 0) > 0;
   const copied: Copied = { spans: 0, rows: 0, damaged: 0, rowsBefore: all - count(false), hasGrown };
+  // An hour or a day that has been made since rollups were first copied is merged from rows that may be there already.
+  const lastRollup = progress.lastRollup ?? from.lastId('rollups');
 
   const store = async (step: typeof progress, page: ReturnType<StoreContents['pageAfter']>): Promise<void> => {
-    const [before, after] = [progress, { ...progress, ...step }];
+    const [before, after] = [progress, { ...progress, ...step, ...(page?.rollups && { lastRollup }) }];
     const advance: DocumentChange<'copies'> = {
       collection: 'copies',
       key: [from.id],
@@ -46,11 +49,10 @@ export async function copyStore(
       },
     };
     const rows = packRows(page?.segments ?? []);
+    const rollups = (page?.rollups ?? []).filter(({ id, widthMs }) => id <= lastRollup || widthMs <= MINUTE_MS);
     const documents = [advance, ...(page?.documents ?? []).map(changeOf)];
     const counters = addCounters(emptyCounters(), page ? {} : from.counters());
-    await whenFree(() =>
-      to.receive([{ rows, marks: page?.marks ?? [], rollups: page?.rollups ?? [], documents, counters }]),
-    );
+    await whenFree(() => to.receive([{ rows, marks: page?.marks ?? [], rollups, documents, counters }]));
     progress = after;
     copied.spans += rows.spans;
     copied.rows += page?.rows ?? 0;

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import type { Command } from 'commander';
 import { locateStore } from '../../config/load.ts';
 import { copyStore } from '../../copy-store.ts';
@@ -26,7 +27,7 @@ export function copy(program: Command): void {
       const name = withoutPassword(place);
       if (kindOfPlace(path) !== 'file')
         throw new LensError('The store to copy from is not a SQLite file. Name one with --store FILE.');
-      if (!['file', 'postgres'].includes(kindOfPlace(place)) || place === path)
+      if (!['file', 'postgres'].includes(kindOfPlace(place)) || isSameFile(place, path))
         throw new LensError(`--to is ${name}; expected a postgres:// URL, or the path of another file.`);
       const from = new StoreContents(path);
       const to = await openStoreAt(place, { create: true, root, busyTimeoutMs: 15_000 });
@@ -50,6 +51,17 @@ export function copy(program: Command): void {
           'The file was written to after its counts were copied. Its new traces are there, but stats may not count them.',
         );
     });
+}
+
+/** Also through a link. */
+function isSameFile(one: string, other: string): boolean {
+  try {
+    const [first, second] = [statSync(one, { bigint: true }), statSync(other, { bigint: true })];
+    return first.dev === second.dev && first.ino === second.ino;
+  } catch {
+    // One is a URL, or is not there yet.
+    return false;
+  }
 }
 
 /** On a terminal it is drawn over; in a log it is a line for each tenth. */

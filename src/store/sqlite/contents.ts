@@ -22,7 +22,7 @@ export interface KeptDocument {
 export interface Page {
   segments?: SegmentRow[];
   marks?: StoredMark[];
-  rollups?: Rollup[];
+  rollups?: (Rollup & { id: number })[];
   documents?: KeptDocument[];
   rows: number;
   damaged: number;
@@ -49,6 +49,10 @@ export class StoreContents {
     return this.use(
       (connection) => connection.column<number>(`SELECT count(*) FROM ${table} WHERE rowid > ?`, id)[0] ?? 0,
     );
+  }
+
+  lastId(table: Table): number {
+    return this.use((connection) => connection.column<number>(`SELECT max(rowid) FROM ${table}`)[0] ?? 0);
   }
 
   counters(): Partial<Counters> {
@@ -92,8 +96,8 @@ const READERS: { [Name in Table]: (connection: Connection, range: string, last: 
     connection.column<string>(`SELECT body FROM marks WHERE ${range}`, last).flatMap((body) => readMark(body) ?? []),
   rollups: (connection, range, last) =>
     connection
-      .rows<{ widthMs: number; startMs: number; key: string; totals: string }>(
-        `SELECT width_ms AS widthMs, start_ms AS startMs, key, totals FROM rollups LEFT JOIN series ON series.id = series_id WHERE ${range}`,
+      .rows<{ id: number; widthMs: number; startMs: number; key: string; totals: string }>(
+        `SELECT rollups.rowid AS id, width_ms AS widthMs, start_ms AS startMs, key, totals FROM rollups LEFT JOIN series ON series.id = series_id WHERE ${range}`,
         last,
       )
       .flatMap(({ key, totals: text, ...times }) => {
