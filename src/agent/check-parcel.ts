@@ -7,7 +7,7 @@ import { packRows, unpackRows } from '../store/packed-rows.ts';
 import { segmentsFrom } from '../store/segment-rows.ts';
 import { COUNTERS } from '../store/store.ts';
 import { NOTE_COLLECTIONS } from '../writer/notes.ts';
-import { checked, parseJson, Refusal } from './refusal.ts';
+import { arrayOf, checked, parseJson, Refusal } from './refusal.ts';
 
 const WHAT = 'a parcel';
 /** It may have waited long in a spool. Each day makes a partition, so not just any is taken. */
@@ -19,9 +19,9 @@ const source = z.object({ service: z.string(), environment: z.string(), release:
 const head = z.object({
   format: z.literal(PARCEL_FORMAT),
   id: z.object({ sender: z.string().regex(/^[\w-]{1,80}$/), number: z.int().min(0) }),
-  rows: z.object({ names: z.record(z.string(), z.string()), days: z.array(z.int()), spans: z.int() }),
-  marks: z.array(z.object({ atMs: time, type: z.enum(['log', 'audit', 'error']), message: z.string(), source })),
-  rollups: z.array(
+  rows: z.object({ names: z.record(z.string(), z.string()), days: arrayOf(z.int()), spans: z.int() }),
+  marks: arrayOf(z.object({ atMs: time, type: z.enum(['log', 'audit', 'error']), message: z.string(), source })),
+  rollups: arrayOf(
     z.object({
       series: z.object({ kind: z.string(), name: z.string(), source }),
       startMs: z.int().and(time),
@@ -29,15 +29,15 @@ const head = z.object({
       totals: z.object({ count: z.int().min(0), errors: z.int().min(0), sumMs: z.number(), maxMs: z.number() }),
     }),
   ),
-  notes: z.array(
+  notes: arrayOf(
     z.object({
       collection: z.enum(NOTE_COLLECTIONS),
-      key: z.array(z.union([z.string(), z.number()])),
-      news: z.union([z.array(z.object({})), z.object({})]),
+      key: arrayOf(z.union([z.string(), z.number()])),
+      news: z.union([arrayOf(z.object({})), z.object({})]),
       expiresMs: z.number().optional(),
     }),
   ),
-  incidents: z.array(z.object({ type: z.string(), subject: z.string(), message: z.string(), count: z.number() })),
+  incidents: arrayOf(z.object({ type: z.string(), subject: z.string(), message: z.string(), count: z.number() })),
   counters: z.object(Object.fromEntries(COUNTERS.map((name) => [name, z.int()]))),
   alertsFor: z.string().optional(),
 });

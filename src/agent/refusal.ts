@@ -1,3 +1,4 @@
+import * as z from 'zod';
 import { LensError } from '../model/lens-error.ts';
 
 /** Why a request is turned away, with its HTTP status. */
@@ -22,6 +23,23 @@ export function checked<Output>(
   const [issue] = error?.issues ?? [];
   if (!issue) return output as Output;
   throw new Refusal(400, `This is not ${what}. ${issue.path.join('.') || 'The body'}: ${issue.message}.`);
+}
+
+/** An array that is checked up to its first fault. `z.array` would list them all, and a body can have millions. */
+export function arrayOf<Item extends z.ZodType>(item: Item) {
+  return z.array(z.unknown()).transform((items, context) => {
+    const outputs: z.output<Item>[] = [];
+    for (const one of items) {
+      const { data, error } = item.safeParse(one);
+      const issue = error?.issues[0];
+      if (issue) {
+        context.addIssue({ code: 'custom', message: issue.message, path: [outputs.length, ...issue.path] });
+        break;
+      }
+      outputs.push(data as z.output<Item>);
+    }
+    return outputs;
+  });
 }
 
 export function parseJson(what: string, text: string): unknown {

@@ -176,3 +176,11 @@ it('takes or refuses any damaged protobuf, and never fails otherwise', () => {
   });
   fc.assert(property, { seed: 1, numRuns: 1000 });
 });
+
+it('refuses a body of very many empty spans with a 4xx', () => {
+  const json = (count) => Buffer.from(`{"resourceSpans":[{"scopeSpans":[{"spans":[${'{},'.repeat(count)}{}]}]}]}`);
+  const refusal = (status, text) => expect.objectContaining({ status, message: expect.stringContaining(text) });
+  expect(() => readRequest(json(200_000), false)).toThrow(refusal(400, 'spans.0.traceId'));
+  expect(() => readRequest(json(1_000_000), false)).toThrow(refusal(413, 'smaller batches'));
+  expect(() => readRequest(Buffer.alloc(1e7, '0a00', 'hex'), true)).toThrow(refusal(413, 'smaller batches'));
+});

@@ -38,9 +38,15 @@ const REQUEST: Message = { 1: ['resourceSpans', () => RESOURCE_SPANS, true] };
 
 const [VARINT, FIXED64, LENGTH, FIXED32] = [0, 1, 2, 5];
 const MAX_DEPTH = 100;
+/** 10 MB of real spans have fewer. Of empty messages it has five million, which would take gigabytes to read. */
+export const MAX_MESSAGES = 1_000_000;
+
+export function tooMany(): Refusal {
+  return new Refusal(413, 'The body has over a million spans, events and values. Send smaller batches.');
+}
 
 export function decodeRequest(bytes: Buffer): unknown {
-  let at = 0;
+  let [at, messages] = [0, 0];
   const refuse = (why: string): never => {
     throw new Refusal(400, `This is not an OTLP trace request. Its protobuf ${why} at byte ${at}.`);
   };
@@ -55,6 +61,7 @@ export function decodeRequest(bytes: Buffer): unknown {
   };
   const message = (fields: Message, end: number, depth: number): Record<string, unknown> => {
     if (depth > MAX_DEPTH) refuse('is nested too deeply');
+    if (++messages > MAX_MESSAGES) throw tooMany();
     const result: Record<string, unknown> = {};
     while (at < end) {
       const tag = varint(end);

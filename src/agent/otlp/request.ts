@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { checked, parseJson } from '../refusal.ts';
-import { decodeRequest } from './protobuf.ts';
+import { arrayOf, checked, parseJson } from '../refusal.ts';
+import { decodeRequest, MAX_MESSAGES, tooMany } from './protobuf.ts';
 
 export type Attributes = Map<string, unknown>;
 
@@ -9,8 +9,7 @@ const WHAT = 'an OTLP trace request';
 
 /** In the JSON of protobuf, null stands for a field that is not there. */
 const list = <Item extends z.ZodType>(item: Item) =>
-  z
-    .array(item)
+  arrayOf(item)
     .nullish()
     .transform((items) => items ?? []);
 const text = z
@@ -65,7 +64,18 @@ export type OtlpSpan = z.output<typeof span>;
 export type OtlpRequest = z.output<typeof request>;
 
 export function readRequest(body: Buffer, isProtobuf: boolean): OtlpRequest {
-  return checked(WHAT, request, isProtobuf ? decodeRequest(body) : parseJson(WHAT, body.toString()));
+  return checked(WHAT, request, isProtobuf ? decodeRequest(body) : decodeJson(body));
+}
+
+function decodeJson(body: Buffer): unknown {
+  const data = parseJson(WHAT, body.toString());
+  for (let [pending, messages] = [[data], 0]; pending.length > 0; ) {
+    const value = pending.pop();
+    if (typeof value !== 'object' || value === null) continue;
+    if (!Array.isArray(value) && ++messages > MAX_MESSAGES) throw tooMany();
+    for (const inner of Object.values(value)) pending.push(inner);
+  }
+  return data;
 }
 
 /** An `AnyValue` as the value that it stands for. */
