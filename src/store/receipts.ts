@@ -1,4 +1,4 @@
-import { DAY_MS } from '../model/duration.ts';
+import { DAY_MS, HOUR_MS } from '../model/duration.ts';
 import type { Parcel } from './store.ts';
 
 /** The numbers of the parcels that a store has from one sender, as runs. Mostly that is one run, however many came. */
@@ -25,7 +25,9 @@ export function signFor(parcels: readonly Parcel[], receipts: Map<string, Receip
     if (!id) return true;
     const { sender, number } = id;
     const runs = receipts.get(sender)?.runs ?? [];
-    receipts.set(sender, { runs, expiresMs: Date.now() + (number === 0 ? KEPT_ALONE_MS : KEPT_MS) });
+    // In whole hours, so that a busy sender's row is mostly rewritten without touching an index.
+    const hourMs = Math.ceil(Date.now() / HOUR_MS) * HOUR_MS;
+    receipts.set(sender, { runs, expiresMs: hourMs + (number === 0 ? KEPT_ALONE_MS : KEPT_MS) });
     const at = runs.findLastIndex(([first]) => first <= number);
     const before = runs[at];
     if (before && before[1] >= number) return false;

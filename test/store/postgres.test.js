@@ -7,8 +7,11 @@ import { CLAIM_IDS } from '../../src/store/postgres/feed.ts';
 import { MIGRATIONS, migrate } from '../../src/store/postgres/migrations.ts';
 import { database, sql, storeAt } from '../support/fleet.js';
 import { ROOT } from '../support/project.js';
-import { describeWith, POSTGRES } from '../support/services.js';
+import { describeWith, POSTGRES, uniqueName } from '../support/services.js';
 import { parcel, record, rollup, SOURCE, segment, traceId, write } from '../support/store.js';
+
+const TIGHT = { nowMs: 0, tracesBeforeMs: 0, rollupsBeforeMs: 0, maxBytes: 1.2e6 };
+const many = (count) => Array.from({ length: count }, (_, index) => segment(index + 1, { startedAt: index }));
 
 async function connected(url) {
   const client = new pg.Client(url).on('error', () => {});
@@ -122,6 +125,52 @@ async function connected(url) {
     await (await connected(url)).query('BEGIN; LOCK event_lens_segments, event_lens_marks IN ACCESS SHARE MODE');
     await write(store, { segments: [segment(2, { startedAt: DAY_MS })] });
     expect((await store.summary()).traces).toBe(2);
+  });
+
+  it('keeps to its size with a role that may make no temporary table', async () => {
+    const role = uniqueName();
+    await sql(POSTGRES, `CREATE ROLE ${role} LOGIN PASSWORD 'pa55'`);
+    onTestFinished(() => sql(POSTGRES, `DROP ROLE ${role}`));
+    const url = new URL(await database());
+    await sql(
+      url.href,
+      `REVOKE TEMPORARY ON DATABASE ${url.pathname.slice(1)} FROM PUBLIC; GRANT CREATE ON SCHEMA public TO ${role}`,
+    );
+    const store = storeAt(Object.assign(url, { username: role, password: 'pa55' }).href);
+    await write(store, { segments: many(5000) });
+    while (!(await store.prune(TIGHT)).done);
+    expect((await store.summary()).traces).toSatisfy((traces) => traces > 0 && traces < 5000);
+  });
+
+  it('gives up a cut that a backup is in the way of before it has done the work', async () => {
+    const url = await database();
+    const store = storeAt(url);
+    await write(store, { segments: many(5000) });
+    const backup = await connected(url);
+    await backup.query('BEGIN; LOCK event_lens_segments, event_lens_marks IN ACCESS SHARE MODE');
+    const pruning = store.prune(TIGHT).catch((error) => error.message);
+    const locks = async (condition) =>
+      (
+        await sql(
+          url,
+          `SELECT FROM pg_locks WHERE ${condition} AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`,
+        )
+      ).length;
+    await expect.poll(() => locks('NOT granted'), { interval: 10 }).toBe(1);
+    expect(await locks("mode = 'RowExclusiveLock'")).toBe(0);
+    expect(await pruning).toContain('is locked');
+    await backup.query('COMMIT');
+    while (!(await store.prune(TIGHT)).done);
+    expect((await store.summary()).traces).toBeLessThan(5000);
+  });
+
+  it('survives a COPY that fails while much is still to be sent', async () => {
+    const store = storeAt(await database());
+    const payload = JSON.stringify('x'.repeat(3e6));
+    const large = (number) => parcel(undefined, { segments: [segment(number, { spans: [record(0, { payload })] })] });
+    const bad = parcel(undefined, { segments: [segment(1, { begun: 0.5 })] });
+    await expect(store.receive([bad, large(2), large(3), large(4)])).rejects.toThrow('refused a row');
+    expect(await store.receive([large(2)])).toHaveLength(1);
   });
 
   it('migrates once when many start together, and is then refused by the older version', async () => {

@@ -74,6 +74,8 @@ export const MIGRATIONS: readonly string[] = [
 
     CREATE TABLE event_lens_counters (name text PRIMARY KEY, value bigint NOT NULL);
     CREATE TABLE event_lens_receipts (sender text PRIMARY KEY, runs text NOT NULL, expires_ms bigint NOT NULL);
+    -- Those to prune: each OTLP request leaves one.
+    CREATE INDEX ON event_lens_receipts (expires_ms);
 
     -- Stored JSON as jsonb, with U+FFFD for what that cannot hold; null if it is damaged.
     CREATE FUNCTION event_lens_json(stored text) RETURNS jsonb IMMUTABLE STRICT LANGUAGE plpgsql AS $$

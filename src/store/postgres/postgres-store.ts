@@ -96,7 +96,10 @@ export class PostgresStore implements Store {
   }
 
   findTraces(hints: TraceHints, after?: Position): Promise<TracePage> {
-    return this.use((database) => search.searchSegments(database, hints, after));
+    // The planner counts a look into every partition for each row, and would take longer to compile than to search.
+    return this.use((database) =>
+      database.transaction('SET LOCAL jit = off', (session) => search.searchSegments(session, hints, after)),
+    );
   }
 
   tracesWithCorrelationId(correlationId: string, limit: number): Promise<string[]> {

@@ -13,6 +13,8 @@ const STEP_ROWS = 1000;
 const TARGET_SHARE = 0.85;
 /** What is kept of a day that is cut has to be written anew, and writers wait for that. */
 const MAX_KEPT_BYTES = 256 * 1024 * 1024;
+/** A larger day goes whole: to find what to keep of it would hold up writers for minutes. */
+const MAX_CUT_BYTES = 16 * MAX_KEPT_BYTES;
 const NOTHING: StoreSize = { traces: 0, spans: 0 };
 /** Readers queue up behind whoever waits for a table, so that wait is short. */
 const ALONE = `${lock('pruning')}; ${lock('gate')}; SET LOCAL lock_timeout = '1s'`;
@@ -122,7 +124,8 @@ export class Pruner {
     const used = days.reduce((sum, { bytes }) => sum + bytes, 0);
     const room = Math.max(maxBytes / 2, maxBytes - ((await bytesOf(this.database)) - used));
     if (!oldest || used <= room) return undefined;
-    const kept = Math.min(MAX_KEPT_BYTES, room * TARGET_SHARE - (used - oldest.bytes));
+    const kept =
+      oldest.bytes > MAX_CUT_BYTES ? 0 : Math.min(MAX_KEPT_BYTES, room * TARGET_SHARE - (used - oldest.bytes));
     return this.cut(oldest, Math.max(0, kept / oldest.bytes), retention);
   }
 
@@ -133,6 +136,8 @@ export class Pruner {
     return this.change(ALONE, async (session) => {
       // Another process may have got here first.
       if (!(await listDays(session)).some((one) => one.day === day && one.bytes >= bytes)) return NOTHING;
+      // If a backup has the tables, it gives up here, before the work that writers would wait for.
+      await session.rows(`SAVEPOINT probe; LOCK ${segments}, ${marks}; ROLLBACK TO probe`);
       const cutUs = share === 0 ? endUs : await timeOfCut(session, day, share);
       const isCut = `EXISTS (SELECT FROM ${segments} AS older WHERE older.trace_id = one.trace_id AND older.started_us < ${cutUs})`;
       const removed = isRoutine
@@ -144,15 +149,17 @@ export class Pruner {
       await session.rows(
         `DELETE FROM event_lens_segments AS one WHERE started_us >= ${endUs} AND (${isNear}) AND ${isCut}`,
       );
+      // Not temporary tables, which a role may be denied.
       await session.rows(
         cutUs >= endUs
           ? `DROP TABLE ${segments}, ${marks}`
-          : `CREATE TEMPORARY TABLE kept_segments ON COMMIT DROP AS
+          : `CREATE UNLOGGED TABLE event_lens_kept_segments AS
                SELECT * FROM ${segments} AS one WHERE started_us >= ${cutUs} AND NOT ${isCut};
-             CREATE TEMPORARY TABLE kept_marks ON COMMIT DROP AS SELECT * FROM ${marks} WHERE at_us >= ${cutUs};
+             CREATE UNLOGGED TABLE event_lens_kept_marks AS SELECT * FROM ${marks} WHERE at_us >= ${cutUs};
              TRUNCATE ${segments}, ${marks};
-             INSERT INTO ${segments} SELECT * FROM kept_segments;
-             INSERT INTO ${marks} SELECT * FROM kept_marks`,
+             INSERT INTO ${segments} SELECT * FROM event_lens_kept_segments;
+             INSERT INTO ${marks} SELECT * FROM event_lens_kept_marks;
+             DROP TABLE event_lens_kept_segments, event_lens_kept_marks`,
       );
       this.sweeps.add(SWEEP_NAMES);
       return removed;
