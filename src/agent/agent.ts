@@ -55,8 +55,10 @@ export class Agent {
       async () => undefined,
       () => undefined,
     );
-    const host = { guard: unguarded, alert: outlets.alert.bind(outlets), isAgent: true };
-    return new Agent(config, await openReceiver(config.store, settings, host), outlets, log);
+    const warn = (message: string): void => agent.warn(message);
+    const host = { guard: unguarded, alert: outlets.alert.bind(outlets), warn, isAgent: true };
+    const agent = new Agent(config, await openReceiver(config.store, settings, host), outlets, log);
+    return agent;
   }
 
   private constructor(config: Config, receiver: Receiver, outlets: Outlets, log: Agent['log']) {
@@ -72,6 +74,7 @@ export class Agent {
     let latest: string | undefined;
     this.drain = new Drain(folder, folder.takeOwn(), receiver, {
       guard: unguarded,
+      warn: (message) => this.warn(message),
       onHealth(failure) {
         if (failure !== latest) log(failure ? `${failure} Spans wait in the spool.` : 'The store takes spans again.');
         latest = failure;
@@ -82,6 +85,7 @@ export class Agent {
       },
       onRefused: (message, spans) => {
         this.counts.dropped += spans;
+        this.isFull = false;
         this.warn(`The store refused a parcel, whose spans are counted as dropped: ${message}`);
       },
     });

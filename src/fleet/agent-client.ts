@@ -23,7 +23,9 @@ export function agentReceiver(url: string, token: string, service: string): Rece
     const answer = readJson<{ error?: string }>(reply.text);
     // Any web server may say 200.
     if (reply.status === 200 && answer) return reply;
-    const reason = typeof answer?.error === 'string' ? answer.error.slice(0, 300) : 'Is that an event-lens agent?';
+    const guess =
+      reply.status === 413 ? 'A proxy before it has to allow bodies of 10 MB.' : 'Is that an event-lens agent?';
+    const reason = typeof answer?.error === 'string' ? answer.error.slice(0, 300) : guess;
     const message = `The agent at ${url} answered ${reply.status}. ${reason}`;
     if (reply.status === 413 || (reply.status === 400 && answer)) throw new UnfitError(message);
     throw new FullError(message, reply.retryMs);

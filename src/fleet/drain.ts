@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { clearTimeout, now, setTimeout } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { type Counters, UnfitError } from '../store/store.ts';
-import { type Commit, emptyCommit, type SealedParcel, seal } from './parcel.ts';
+import { type Commit, emptyCommit, type SealedParcel, seal, unseal } from './parcel.ts';
 import { FullError, type Receiver } from './receiver.ts';
-import type { Spool, Spooled } from './spool.ts';
+import { type Spool, SpoolError, type Spooled } from './spool.ts';
 import type { SpoolFolder } from './spool-folder.ts';
 
 export interface DrainHost {
@@ -15,6 +15,7 @@ export interface DrainHost {
   onDelivered?(spans: number): void;
   /** A parcel has been given up on, and counted. */
   onRefused(message: string, spans: number): void;
+  warn(message: string): void;
 }
 
 /** Of one delivery. Several parcels in one transaction is what lets a backlog go at the speed of COPY. */
@@ -113,15 +114,23 @@ export class Drain {
   private async emptyAll(): Promise<void> {
     do {
       if (now() - this.leftSoughtAt < LOOK_FOR_LEFT_MS) continue;
-      const left = this.folder.takeLeft(this.spool);
-      try {
-        for (let next = this.host.guard(() => left.next()); !next.done; next = this.host.guard(() => left.next()))
-          while (await this.deliverSome(next.value));
-      } finally {
-        this.host.guard(() => left.return(undefined));
-      }
+      for (const path of this.folder.others(this.spool)) await this.emptyLeft(path);
       this.leftSoughtAt = now();
     } while ((await this.deliverSome(this.spool)) || this.spool.removed < this.spool.added);
+  }
+
+  /** One that is damaged, or is another user's, must not hold up the rest. */
+  private async emptyLeft(path: string): Promise<void> {
+    let spool: Spool | undefined;
+    try {
+      spool = this.host.guard(() => this.folder.takeLeft(path));
+      while (spool && (await this.deliverSome(spool)));
+    } catch (error) {
+      if (!(error instanceof SpoolError)) throw error;
+      this.host.warn(`What another process left is not delivered: ${error.message}`);
+    } finally {
+      this.host.guard(() => spool?.close());
+    }
   }
 
   /** Returns whether there may be more. */
@@ -143,7 +152,7 @@ export class Drain {
       // One that is at fault must not hold up or take along the others.
       if (parcels.length > 1) for (const parcel of parcels) await this.deliver(spool, [parcel]);
       else {
-        this.host.guard(() => spool.remove(parcels, { writeFailed: spans }));
+        this.host.guard(() => spool.remove(parcels, { writeFailed: spans, marks: marksIn(parcels) }));
         this.host.onRefused(error.message, spans);
       }
       return;
@@ -170,5 +179,14 @@ export class Drain {
       const timer = setTimeout(end, ms).unref();
       this.hurry = mayHurry ? end : undefined;
     });
+  }
+}
+
+function marksIn(parcels: readonly Spooled[]): number {
+  try {
+    return parcels.reduce((sum, { bytes }) => sum + unseal(bytes).marks.length, 0);
+  } catch {
+    // It may have been refused because it cannot be read.
+    return 0;
   }
 }

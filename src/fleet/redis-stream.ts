@@ -123,7 +123,8 @@ export class RedisStream implements Receiver {
       await this.connecting;
       return (await this.client.callBuffer(command, ...args)) as Reply;
     } catch (error) {
-      if (this.client.status !== 'ready' || messageOf(error).includes('timed out')) this.client.disconnect();
+      // After a failover the old primary still answers, and only a new connection reaches the new one.
+      if (this.client.status !== 'ready' || /timed out|READONLY/.test(messageOf(error))) this.client.disconnect();
       throw new LensError(`${this.name} failed (${messageOf(this.lastError ?? error) || 'no connection'}).`);
     }
   }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { withoutPassword } from '../model/connection-url.ts';
-import { LensError } from '../model/lens-error.ts';
+import { codeOf, LensError } from '../model/lens-error.ts';
 import { MEMORY } from '../model/store-place.ts';
 import { IN_MEMORY, Spool, type SpoolOptions } from './spool.ts';
 
@@ -32,26 +32,34 @@ export class SpoolFolder {
         maxBytes: Math.min(this.options.maxBytes, MAX_BYTES_IN_MEMORY),
       }) as Spool;
     for (let number = 1; number <= MAX_FILES; number++) {
-      const spool = Spool.take(this.pathOf(number), this.options);
-      if (spool) return spool;
+      const path = this.pathOf(number);
+      const isThere = existsSync(path);
+      try {
+        const spool = Spool.take(path, this.options);
+        if (spool) return spool;
+      } catch (error) {
+        // Such as one that another user's process has made.
+        if (!isThere || !/^SQLITE_(?:CANTOPEN|READONLY|PERM)/.test(codeOf((error as Error).cause))) throw error;
+      }
     }
     throw new LensError(`All ${MAX_FILES} spools at ${this.stem} are in use. Set "spool" to another folder.`);
   }
 
-  /** Those that no process holds. Each is closed when the next is asked for. */
-  *takeLeft(own: Spool): Generator<Spool> {
+  /** The paths of the other spools, whether or not a process holds them. */
+  others(own: Spool): string[] {
+    const paths: string[] = [];
     // Some may have been deleted by hand.
     for (let number = 1, missing = 0; this.stem !== undefined && missing < 10; number++) {
       const path = this.pathOf(number);
       missing = existsSync(path) ? 0 : missing + 1;
-      const spool = missing === 0 && path !== own.path && Spool.take(path, this.options);
-      if (!spool) continue;
-      try {
-        yield spool;
-      } finally {
-        spool.close();
-      }
+      if (missing === 0 && path !== own.path) paths.push(path);
     }
+    return paths;
+  }
+
+  /** Undefined if a process holds it. */
+  takeLeft(path: string): Spool | undefined {
+    return Spool.take(path, this.options);
   }
 
   private pathOf(number: number): string {

@@ -22,6 +22,9 @@ export interface Depth {
   oldestMs: number | undefined;
 }
 
+/** The spool's own file is at fault, and not where it is drained to. */
+export class SpoolError extends LensError {}
+
 export const IN_MEMORY = ':memory:';
 /** "ELsp". */
 const APPLICATION_ID = 0x454c7370;
@@ -168,5 +171,5 @@ export class Spool {
 }
 
 function failure(error: unknown, path: string): Error {
-  return error instanceof LensError ? error : explain(error, path, 'spool');
+  return error instanceof LensError ? error : new SpoolError(explain(error, path, 'spool').message, { cause: error });
 }

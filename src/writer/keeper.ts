@@ -4,6 +4,7 @@ import type { Alert, Incident } from '../model/alert.ts';
 import { now, setTimeout, toEpochMs } from '../model/clock.ts';
 import type { Note, StoredDocument } from '../model/documents.ts';
 import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
+import { messageOf } from '../model/lens-error.ts';
 import { withAllTime } from '../model/rollup.ts';
 import type { Schedule } from '../model/schedule.ts';
 import { type Store, StoreBusyError, type UseStore } from '../store/store.ts';
@@ -17,6 +18,7 @@ export interface KeeperHost {
   /** Makes a call to the store at a moment when the process is not about to end. */
   guard<T>(call: () => T): T;
   alert(alerts: Alert[]): void;
+  warn?(message: string): void;
   /** It stores for other services, and looks for their trends too. */
   isAgent?: boolean;
 }
@@ -40,6 +42,7 @@ export class Keeper implements Receiver {
   private prunedAt = Number.NEGATIVE_INFINITY;
   private pruneIsDue = true;
   private isPruning = false;
+  private pruneFailure: string | undefined;
 
   constructor(store: Store, settings: WriterSettings, host: KeeperHost) {
     this.store = store;
@@ -102,9 +105,10 @@ export class Keeper implements Receiver {
       this.prunedAt = start;
       try {
         this.pruneIsDue = !(await this.host.guard(() => this.store.prune(retention))).done;
-      } catch {
-        // Whatever keeps it from pruning keeps it from writing too, and that is reported. The next write tries again.
+      } catch (error) {
+        // The next write tries again.
         this.pruneIsDue = false;
+        if (!(error instanceof StoreBusyError)) await this.reportPruning(messageOf(error));
       }
     }
     return this.pruneIsDue;
@@ -113,6 +117,17 @@ export class Keeper implements Receiver {
   async close(): Promise<void> {
     this.closing.abort();
     await this.host.guard(() => this.store.close());
+  }
+
+  /** A store that is down is reported by the next write. One that answers, and fails alike twice, would grow unseen. */
+  private async reportPruning(failure: string): Promise<void> {
+    try {
+      await this.host.guard(() => this.store.counters());
+      if (failure === this.pruneFailure) this.host.warn?.(`The store cannot be pruned, and so it grows: ${failure}`);
+      this.pruneFailure = failure;
+    } catch {
+      this.pruneFailure = undefined;
+    }
   }
 
   private async keepPruning(): Promise<void> {

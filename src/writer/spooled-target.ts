@@ -48,6 +48,7 @@ export class SpooledTarget implements Target {
     const where = spool.path === IN_MEMORY ? 'memory' : spool.path;
     this.drain = new Drain(folder, spool, receiver, {
       guard: host.guard,
+      warn: host.warn,
       onHealth: (failure) => failure && host.warn(`Spans wait in ${where}: ${failure}`),
       onRefused: (message) => host.warn(`Some spans were refused, and are counted as dropped: ${message}`),
     });

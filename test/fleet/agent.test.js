@@ -1,10 +1,13 @@
+import { once } from 'node:events';
 import { createServer, request } from 'node:http';
+import { createServer as createSocketServer } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import { Redis } from 'ioredis';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { emptyCommit, PARCEL_TYPE, seal } from '../../src/fleet/parcel.ts';
+import { RedisStream } from '../../src/fleet/redis-stream.ts';
 import { database, eventually, exactly, freePort, relay, shop, startAgent, storeAt, tally } from '../support/fleet.js';
-import { project } from '../support/project.js';
+import { project, ROOT } from '../support/project.js';
 import { receiver } from '../support/receiver.js';
 import { describeWith, listening, POSTGRES, REDIS, uniqueName } from '../support/services.js';
 import { record, rollup, segment, sqliteStore } from '../support/store.js';
@@ -218,6 +221,24 @@ describe('an agent', () => {
     expect(ends.map(({ code }) => code)).toEqual([0, 0]);
     expect(ends.map(({ stderr }) => stderr).join()).toContain('An entry of the stream was refused');
     expect(await tally(sqliteStore(host.store))).toEqual(exactly(600));
+  });
+
+  it('connects anew when its server has become a replica', async () => {
+    let connections = 0;
+    const server = createSocketServer((socket) => {
+      const isReplica = ++connections === 1;
+      const replies = { eval: isReplica ? '-READONLY It is a replica.' : ':1', info: '$0\r\n' };
+      socket.on('data', (chunk) => {
+        for (const [, command] of `${chunk}`.matchAll(/\*\d+\r\n\$\d+\r\n(\w+)/g))
+          socket.write(`${replies[command.toLowerCase()] ?? '+OK'}\r\n`);
+      });
+    }).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const sender = new RedisStream(`redis://127.0.0.1:${server.address().port}`, ROOT, 1e6);
+    onTestFinished(() => sender.close().then(() => server.close()));
+    const send = () => sender.receive([Buffer.from('x')]).catch((error) => error.message);
+    expect(await send()).toContain('READONLY');
+    await expect.poll(send).toBe(undefined);
   });
 
   it('refuses more when it is full, so that the app keeps it; and an app outlives its absence', async () => {
