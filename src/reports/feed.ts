@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Store } from '../store/store.ts';
 import { compileFilter, type TraceFilter } from './search.ts';
-import { readTrace, summarise, type TraceSummary } from './trace.ts';
+import { summarise, type TraceSummary, withTraces } from './trace.ts';
 
 /** What was written after a cursor. A trace comes again whenever more of it is written. */
 export interface Latest {
@@ -20,9 +20,8 @@ export async function latestTraces(store: Store, filter: TraceFilter, after: num
   const { changed, head } = await store.changedTraces(after);
   const entries: Latest['entries'] = [];
   let reached = head;
-  for (const { traceId, cursor } of changed) {
+  for await (const { trace, cursor } of withTraces(store, changed)) {
     reached = cursor;
-    const trace = await readTrace(store, traceId);
     if (trace) await filter.mark?.(trace);
     if (!trace || !matches(trace)) continue;
     const time = Date.parse(trace.spans[0].startedAt);

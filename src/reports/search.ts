@@ -5,7 +5,7 @@ import { compilePattern } from '../model/pattern.ts';
 import type { Span, SpanKind } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
 import type { Position, Store, TraceHints } from '../store/store.ts';
-import { readTrace, summarise, type TraceSummary } from './trace.ts';
+import { summarise, type TraceSummary, withTraces } from './trace.ts';
 
 /** A trace matches when each filter is met by some span of it. Names and entities may be patterns. */
 export interface TraceFilter {
@@ -90,8 +90,7 @@ async function* steps(
   let from = after;
   do {
     const { found, examined, next } = await store.findTraces(hints, from);
-    for (const { traceId, position } of found) {
-      const trace = await readTrace(store, traceId);
+    for await (const { trace, position } of withTraces(store, found)) {
       if (trace) await filter.mark?.(trace);
       yield {
         position,

@@ -4,6 +4,8 @@ import { readWatchers, type WatcherStatus } from './watchers.ts';
 export interface Status {
   traces: number;
   spans: number;
+  /** Those two are from a sample, since the store is too large to count. */
+  isEstimate: boolean;
   /** Spans that should have been stored and were not. */
   dropped: number;
   droppedBy: { bufferFull: number; traceLimit: number; writeFailed: number; spoolFull: number };
@@ -20,7 +22,7 @@ export interface Status {
 }
 
 export async function status(store: Store): Promise<Status> {
-  const { traces, spans, bytes, oldestMs, newestMs } = await store.summary();
+  const { traces, spans, bytes, oldestMs, newestMs, isEstimate = false } = await store.summary();
   const { sampledOut, marks, ...droppedBy } = await store.counters();
   const timeOf = (ms: number | undefined): string | null => new Date(ms ?? Number.NaN).toJSON();
   const dropped = Object.values(droppedBy).reduce((sum, count) => sum + count);
@@ -28,6 +30,7 @@ export async function status(store: Store): Promise<Status> {
   return {
     traces,
     spans,
+    isEstimate,
     dropped,
     droppedBy,
     droppedMarks: marks,

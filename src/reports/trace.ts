@@ -20,10 +20,28 @@ export interface TraceSummary {
 }
 
 const MAX_EVENTS = 10;
+const MAX_AHEAD = 100;
+const SPANS_AHEAD = 5000;
 
 export async function readTrace(store: Store, traceId: string): Promise<Trace | undefined> {
   const { segments, damaged } = await store.segmentsOf(traceId);
   return assembleTrace(segments, damaged);
+}
+
+/** Each with its trace. It reads further ahead as it goes, since a reader may want just the first. */
+export async function* withTraces<Item extends { traceId: string }>(
+  store: Store,
+  items: readonly Item[],
+): AsyncIterable<Item & { trace: Trace | undefined }> {
+  for (let [at, count] = [0, 1]; at < items.length; ) {
+    const some = items.slice(at, at + count);
+    const read = await Promise.all(
+      some.map(async (item) => ({ ...item, trace: await readTrace(store, item.traceId) })),
+    );
+    const largest = Math.max(1, ...read.map(({ trace }) => trace?.spans.length ?? 0));
+    [at, count] = [at + count, Math.ceil(Math.min(3 * count, MAX_AHEAD, SPANS_AHEAD / largest))];
+    yield* read;
+  }
 }
 
 export function summarise(trace: Trace): TraceSummary {

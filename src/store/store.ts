@@ -111,6 +111,8 @@ export interface StoreSummary extends StoreSize {
   bytes: number;
   oldestMs: number | undefined;
   newestMs: number | undefined;
+  /** It is too large to count, and `traces` and `spans` are from a sample. */
+  isEstimate?: true;
 }
 
 export interface Retention {
@@ -146,7 +148,10 @@ export interface Store {
   idsWithPrefix(prefix: string, limit: number): Promise<string[]>;
   /** Without a cursor nothing has changed. One from a store that was here before this one counts as 0. */
   changedTraces(cursor: number | undefined): Promise<Changes>;
-  /** In the order written. A segment that cannot be read is left out, and counted in `damaged`. */
+  /**
+   * In the order written. A segment that cannot be read is left out, and counted in `damaged`. Calls that are made
+   * together share a round trip.
+   */
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }>;
   /** The rollups whose time ends after `sinceMs` and no later than `untilMs`. */
   rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]>;

@@ -9,7 +9,8 @@ import { Writer } from './writer.ts';
 export function inlineLink(store: Store, settings: WriterSettings, { warn, answer }: AppSide): WriterLink {
   let backlog = 0;
   const writer = new Writer(settings, {
-    openTarget: async (alert) => directTarget(new Keeper(store, settings, { guard: (call) => call(), alert }), false),
+    openTarget: async (alert) =>
+      directTarget(new Keeper(store, settings, { guard: (call) => call(), alert, warn }), false),
     isOutOfTime: () => false,
     released(bytes) {
       backlog -= bytes;

@@ -18,7 +18,7 @@ export interface KeeperHost {
   /** Makes a call to the store at a moment when the process is not about to end. */
   guard<T>(call: () => T): T;
   alert(alerts: Alert[]): void;
-  warn?(message: string): void;
+  warn(message: string): void;
   /** It stores for other services, and looks for their trends too. */
   isAgent?: boolean;
 }
@@ -123,7 +123,7 @@ export class Keeper implements Receiver {
   private async reportPruning(failure: string): Promise<void> {
     try {
       await this.host.guard(() => this.store.counters());
-      if (failure === this.pruneFailure) this.host.warn?.(`The store cannot be pruned, and so it grows: ${failure}`);
+      if (failure === this.pruneFailure) this.host.warn(`The store cannot be pruned, and so it grows: ${failure}`);
       this.pruneFailure = failure;
     } catch {
       this.pruneFailure = undefined;

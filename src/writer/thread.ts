@@ -43,7 +43,7 @@ const warn = (message: string): void => reply({ type: 'warning', message });
 
 const writer = new Writer(settings, {
   async openTarget(alert) {
-    const receiver = await openReceiver(place, settings, { guard, alert });
+    const receiver = await openReceiver(place, settings, { guard, alert, warn });
     return receiver instanceof Keeper && !isRemote(place)
       ? directTarget(receiver, place !== MEMORY)
       : new SpooledTarget(place, receiver, settings, { guard, warn });

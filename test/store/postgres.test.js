@@ -5,6 +5,7 @@ import { assembleTrace } from '../../src/model/trace.ts';
 import { Database } from '../../src/store/postgres/database.ts';
 import { CLAIM_IDS } from '../../src/store/postgres/feed.ts';
 import { MIGRATIONS, migrate } from '../../src/store/postgres/migrations.ts';
+import { estimateSize } from '../../src/store/postgres/search.ts';
 import { database, sql, storeAt } from '../support/fleet.js';
 import { ROOT } from '../support/project.js';
 import { describeWith, POSTGRES, uniqueName } from '../support/services.js';
@@ -116,6 +117,15 @@ async function connected(url) {
     expect(await store.changedTraces(head)).toEqual({ changed: [], head });
     await slow.query('COMMIT');
     expect((await store.changedTraces(head)).changed.map((one) => one.traceId)).toEqual([2, 3].map(traceId));
+  });
+
+  it('estimates its size from a sample, with each trace once', async () => {
+    const url = await database();
+    const segments = Array.from({ length: 20_000 }, (_, index) => segment(1 + (index >> 1)));
+    await write(storeAt(url), { segments });
+    const reader = new Database(url, ROOT);
+    const { traces, spans } = await estimateSize(reader, 0.5).finally(() => reader.close());
+    expect([traces / 10_000, spans / 40_000]).toEqual([expect.closeTo(1, 0.5), expect.closeTo(1, 0.5)]);
   });
 
   it('begins a new day while a backup is reading', async () => {

@@ -29,13 +29,14 @@ export function status(program: Command): void {
 
 function render(report: Status, config: Config, { colors }: Screen): string[] {
   const { oldest, newest, dropped } = report;
+  const about = report.isEstimate ? 'about ' : '';
   const reasons = Object.entries(report.droppedBy).filter(([, count]) => count > 0) as [keyof typeof REASONS, number][];
   const rows = [
     ['Store', printable(storeName(config))],
     ['Config', config.file ? printable(config.file) : 'no file'],
     ['Size', `${formatBytes(report.bytes)} of ${formatBytes(config.maxStoreMb * 1024 * 1024)}`],
-    ['Traces', `${formatCount(report.traces)}, kept for ${plural(config.retentionDays, 'day')}`],
-    ['Spans', formatCount(report.spans)],
+    ['Traces', `${about}${formatCount(report.traces)}, kept for ${plural(config.retentionDays, 'day')}`],
+    ['Spans', about + formatCount(report.spans)],
     ...(oldest && newest ? [['Recorded', `${formatTime(oldest)} to ${formatTime(newest)}`]] : []),
     ['Sampled out', plural(report.sampledOut, 'span')],
     ['Dropped', dropped > 0 ? colors.yellow(plural(dropped, 'span')) : '0 spans'],

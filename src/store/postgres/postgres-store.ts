@@ -1,3 +1,4 @@
+import { nextTurn } from '../../model/clock.ts';
 import type { Collection, StoredDocument } from '../../model/documents.ts';
 import { ALL_TIME, type Rollup, withAllTime } from '../../model/rollup.ts';
 import type { Segment } from '../../model/segment.ts';
@@ -34,6 +35,9 @@ import { Pruner } from './pruner.ts';
 import { ROLLUP_COLUMNS, readRollups, withSeries } from './rollups.ts';
 import * as search from './search.ts';
 
+const MAX_COUNTED_BYTES = 2 * 1024 ** 3;
+const SAMPLE_BYTES = 32 * 1024 ** 2;
+
 /** One store for many hosts. It connects, and makes or migrates its tables, when it is first used. */
 export class PostgresStore implements Store {
   private readonly database: Database;
@@ -41,6 +45,8 @@ export class PostgresStore implements Store {
   private readonly pruner: Pruner;
   /** Those that are known to have their partitions. */
   private readonly days = new Set<number>();
+  /** The traces that have been asked for in this turn of the event loop. */
+  private wanted: { ids: string[]; rows: ReturnType<typeof search.selectTraces> } | undefined;
   private migrated: Promise<void> | undefined;
 
   /** `root` is the folder that pg is looked for from. */
@@ -114,8 +120,17 @@ export class PostgresStore implements Store {
     return this.use((database) => changedTraces(database, cursor));
   }
 
-  segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {
-    return this.use(async (database) => segmentsFrom(await search.selectTrace(database, traceId)));
+  async segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {
+    if (!this.wanted) {
+      const ids: string[] = [];
+      const rows = nextTurn().then(() => {
+        this.wanted = undefined;
+        return this.use((database) => search.selectTraces(database, ids));
+      });
+      this.wanted = { ids, rows };
+    }
+    this.wanted.ids.push(traceId);
+    return segmentsFrom((await this.wanted.rows).get(traceId) ?? []);
   }
 
   rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]> {
@@ -147,9 +162,12 @@ export class PostgresStore implements Store {
       const [times] = await database.rows<{ oldest: number | null; newest: number | null }>(
         'SELECT min(started_us) / 1000.0 AS oldest, max(started_us) / 1000.0 AS newest FROM event_lens_segments',
       );
+      const bytes = await bytesOf(database);
       return {
-        ...(await search.sizeOf(database, 'SELECT trace_id, span_count FROM event_lens_segments')),
-        bytes: await bytesOf(database),
+        ...(bytes > MAX_COUNTED_BYTES
+          ? { ...(await search.estimateSize(database, SAMPLE_BYTES / bytes)), isEstimate: true as const }
+          : await search.sizeOf(database, 'SELECT trace_id, span_count FROM event_lens_segments')),
+        bytes,
         oldestMs: times?.oldest ?? undefined,
         newestMs: times?.newest ?? undefined,
       };

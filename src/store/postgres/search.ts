@@ -90,22 +90,35 @@ export async function idsWithPrefix(reader: Reader, prefix: string, limit: numbe
   return [...new Set(ids)].slice(0, limit);
 }
 
-export async function selectTrace(reader: Reader, traceId: string): Promise<SegmentRow[]> {
-  if (!/^[\da-f]{32}$/i.test(traceId)) return [];
+export async function selectTraces(reader: Reader, traceIds: readonly string[]): Promise<Map<string, SegmentRow[]>> {
   const rows = await reader.rows<SegmentRow>(
     `SELECT ${HEX_ID} AS "traceId", part_id AS "partId", started_us AS "startedUs", begun, span_count AS "spanCount",
        has_errors::integer AS "hasErrors", findings, correlation_id AS "correlationId", extra, body,
        (SELECT names FROM event_lens_name_sets AS sets WHERE sets.id = set_id)
-     FROM event_lens_segments WHERE trace_id = $1 ORDER BY id`,
-    traceId,
+     FROM event_lens_segments WHERE trace_id = ANY ($1) ORDER BY id`,
+    traceIds.filter((id) => /^[\da-f]{32}$/.test(id)),
   );
-  return rows.map((row) => ({ ...row, correlationId: readJson<string>(row.correlationId) ?? null }));
+  const traces = new Map(traceIds.map((id) => [id, [] as SegmentRow[]]));
+  for (const row of rows)
+    traces.get(row.traceId)?.push({ ...row, correlationId: readJson<string>(row.correlationId) ?? null });
+  return traces;
 }
 
 /** `segments` is a statement that returns `trace_id` and `span_count`. */
 export async function sizeOf(reader: Reader, segments: string): Promise<StoreSize> {
   const [size] = await reader.rows<StoreSize>(
     `WITH counted AS (${segments}) SELECT count(DISTINCT trace_id) AS traces, coalesce(sum(span_count), 0) AS spans FROM counted`,
+  );
+  return size as StoreSize;
+}
+
+/** From that share of the pages. A trace is counted at its first segment. */
+export async function estimateSize(reader: Reader, share: number): Promise<StoreSize> {
+  const [size] = await reader.rows<StoreSize>(
+    `SELECT round(count(*) FILTER (WHERE id = first) / $1::float8) AS traces, round(coalesce(sum(span_count), 0) / $1::float8) AS spans
+     FROM (SELECT id, span_count, (SELECT min(id + 0) FROM event_lens_segments WHERE trace_id = one.trace_id) AS first
+           FROM event_lens_segments AS one TABLESAMPLE SYSTEM ($1::float8 * 100) REPEATABLE (0)) AS sample`,
+    share,
   );
   return size as StoreSize;
 }
