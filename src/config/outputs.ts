@@ -12,7 +12,7 @@ const headers = z.record(
   { error: 'an object of header names and values' },
 );
 const address = z.string({ error: 'a mail address' }).regex(/^[^\r\n]+@[^\r\n]+$/);
-const SECRET = 'text; after "whsec_", base64';
+const SECRET = 'text (after "whsec_", base64); to send unsigned, leave the key out';
 
 const CHANNEL = 'a function, or an object whose type is slack, discord, webhook, mail or log';
 const namedChannel = z.discriminatedUnion(
@@ -22,10 +22,11 @@ const namedChannel = z.discriminatedUnion(
     z.strictObject({
       type: z.literal('webhook'),
       url: httpUrl,
+      // Undefined is what an unset variable gives, and must not turn signing off.
       secret: z
         .string({ error: SECRET })
         .regex(/^(?:whsec_[A-Za-z\d+/]+={0,2}|(?!whsec_).+)$/s)
-        .optional(),
+        .exactOptional(),
       headers: headers.optional(),
     }),
     z.strictObject({
