@@ -15,6 +15,9 @@ import type { TraceOptions } from './recorder/scopes.ts';
 /** Milliseconds, or text such as `'1.5s'`. */
 export type Duration = number | string;
 
+// biome-ignore lint/suspicious/noExplicitAny: a value typed as an interface fits no other index signature.
+type Tags = Readonly<Record<string, any>>;
+
 export interface AlertOptions {
   channels: readonly (Channel | ((alert: Alert) => unknown))[];
   /** Default: every type but `slow`. */
@@ -126,7 +129,7 @@ export interface Lens extends Journal {
   /** Calls `fn`, unrecorded, with each matching span that is kept, soon after it ends. Returns how to stop. */
   subscribe(filter: SpanFilter | string, fn: (span: SentSpan) => unknown): () => void;
   /** Tags the current span. Outside a trace it does nothing. */
-  tag(tags: Record<string, unknown>): void;
+  tag(tags: Tags): void;
   /** The id that finds the current trace; undefined outside one. */
   correlationId(): string | undefined;
   /** The current trace as plain strings, to pass as `from` in another process; empty outside one. */

@@ -4,16 +4,17 @@ import { snapshotTags } from './describe.ts';
 import { LiveLabel } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
 
-export type MetricLabels = Readonly<Record<string, string | number | boolean | null | undefined>>;
+/** Mapped over the caller's own type, since an interface does not fit an index signature. */
+type MetricLabels<Labels> = object & { [Name in keyof Labels]: string | number | boolean | null | undefined };
 
 export interface Metrics {
   /** Adds to a counter: 1, unless you give an amount. */
-  count(name: string, amount?: number, labels?: MetricLabels): void;
-  count(name: string, labels: MetricLabels): void;
+  count<Labels extends MetricLabels<Labels>>(name: string, amount?: number, labels?: Labels): void;
+  count<Labels extends MetricLabels<Labels>>(name: string, labels: Labels): void;
   /** Sets a level, such as the length of a queue. */
-  gauge(name: string, value: number, labels?: MetricLabels): void;
+  gauge<Labels extends MetricLabels<Labels>>(name: string, value: number, labels?: Labels): void;
   /** Adds a value, 0 or more, to those that percentiles are taken of. */
-  distribution(name: string, value: number, labels?: MetricLabels): void;
+  distribution<Labels extends MetricLabels<Labels>>(name: string, value: number, labels?: Labels): void;
 }
 
 const MAX_METRICS = 500;
@@ -30,7 +31,7 @@ export function createMetrics(recorder: Recorder | undefined): Metrics {
     { snapshotter, warn }: Recorder,
     type: MetricType,
     name: string,
-    given: MetricLabels | undefined,
+    given: object | undefined,
   ): LiveLabel | undefined => {
     const sets = known.get(`${type} ${name}`) ?? (known.size < MAX_METRICS ? new Map<string, LiveLabel>() : undefined);
     if (!sets)
@@ -73,7 +74,7 @@ export function createMetrics(recorder: Recorder | undefined): Metrics {
       // A value comes from the app's data, so a bad one must not throw.
       const isValid =
         typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER && (type === 'gauge' || value >= 0);
-      const label = isValid ? labelOf(recorder, type, name, labels as MetricLabels) : undefined;
+      const label = isValid ? labelOf(recorder, type, name, labels as object | undefined) : undefined;
       if (label) recorder.buffer.addReading(label, value as number);
       if (!isValid)
         recorder.warn(
