@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, it } from 'vitest';
+import { metricName } from '../../src/reports/prometheus/names.ts';
 import { served } from '../support/dashboard.js';
 import { project } from '../support/project.js';
 import { describeIf } from '../support/services.js';
@@ -38,6 +39,17 @@ it('adds up counters, gauges and distributions over processes', async () => {
   );
 });
 
+it.each([
+  ['m', 'count', 'app_m_total', 1],
+  ['days.open', 'gauge', 'app_days_open', 1],
+  ['heapMb', 'gauge', 'app_heap_mb', 1],
+  ['login.counter', 'count', 'app_login_counter_total', 1],
+  ['wait.s', 'distribution', 'app_wait_seconds', 1],
+  ['busy_ms_total', 'count', 'app_busy_seconds_total', 0.001],
+])('keeps the words of %s apart for Prometheus', (given, type, name, factor) => {
+  expect(metricName(given, type)).toEqual({ name, factor });
+});
+
 it('bounds the labels and loses no count, and refuses a value that is no number without a throw', async () => {
   const app = project();
   const { code, stderr } = await app.run(`
@@ -67,7 +79,18 @@ it('shows each process with its figures', async () => {
 });
 
 describeIf(!spawnSync('promtool').error, 'there is no promtool on PATH')('promtool', () => {
-  it('accepts whatever the app calls its events, metrics and labels', async () => {
+  function remarksOn(input) {
+    const { stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], { input, encoding: 'utf8' });
+    return (stdout + stderr).split('\n').filter(Boolean);
+  }
+
+  it('has nothing to say of ordinary names', async () => {
+    const app = project();
+    await app.run(APP);
+    expect(remarksOn((await app.cli('metrics --prometheus')).stdout)).toEqual([]);
+  });
+
+  it('reads whatever the app calls its events, metrics and labels, and objects only to its choice of words', async () => {
     const app = project();
     await app.run(`${APP}
       const words = ['ms', 'kb', 's', 'total', 'count', 'sum', 'bucket', 'gauge', 'counter', 'bits', 'kilobytes', 'days', 'le', 'quantile', 'camelCase', '9', '__name__', 'ü', 'a:b', 'a"\\\\\\n'];
@@ -78,8 +101,8 @@ describeIf(!spawnSync('promtool').error, 'there is no promtool on PATH')('promto
       }`);
     const { stdout: input } = await app.cli('metrics --prometheus');
     expect(input.match(/^# TYPE app/gm).length).toBe(243);
-    const { status, stdout, stderr } = spawnSync('promtool', ['check', 'metrics'], { input, encoding: 'utf8' });
-    expect([stdout + stderr, status]).toEqual(['', 0]);
+    const isAdvice = (line) => /^app_\w+ .*(?:abbreviated units|use base unit|should not include type)/.test(line);
+    expect(remarksOn(input).filter((line) => !isAdvice(line))).toEqual([]);
     const series = input
       .split('\n')
       .filter((line) => /^\w/.test(line))

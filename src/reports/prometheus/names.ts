@@ -1,25 +1,16 @@
 import type { MetricType } from '../../model/rollup.ts';
 
-// The app names its metrics as it likes. Prometheus has a grammar for names, and `promtool` has conventions on top.
+// The app names its metrics as it likes. Prometheus has a grammar for names, and counts time in seconds.
 
 const UNITS: [words: string[], base: string, factor: number][] = [
   [['ns', 'nanoseconds'], 'seconds', 1e-9],
   [['us', 'microseconds'], 'seconds', 1e-6],
   [['ms', 'milliseconds'], 'seconds', 1e-3],
-  [['sec'], 'seconds', 1],
+  [['s', 'sec'], 'seconds', 1],
   [['minutes'], 'seconds', 60],
   [['hours'], 'seconds', 3600],
   [['days'], 'seconds', 86_400],
 ];
-const PREFIXES = 'pico|nano|micro|milli|centi|deci|deca|hecto|kilo|kibi|mega|mibi|mebi|giga|gibi|tera|tebi|peta|pebi';
-const BASE_UNITS = 'amperes|bytes|celsius|grams|joules|kelvin|meters|metres|seconds|volts';
-const OTHER_UNITS =
-  'minutes|hours|days|weeks|kelvins|fahrenheit|rankine|inches|yards|miles|bits|calories|pounds|ounces';
-/** Not allowed as words of their own: abbreviated and derived units, and types. */
-const FROWNED_ON = new RegExp(
-  `_(?=(?:[mun]?s|sec|[kmgtp]?b|[mhd]|counter|gauge|summary|histogram|untyped|(?:${PREFIXES})(?:${BASE_UNITS})|(?:${PREFIXES})?(?:${OTHER_UNITS}))(?:_|$))`,
-  'g',
-);
 const TAKEN_LABELS = ['le', 'quantile', 'service', 'environment', 'release'];
 
 /** The name to serve, and what to multiply the values by to get the unit that it has. */
@@ -28,7 +19,7 @@ export function metricName(given: string, type: MetricType): { name: string; fac
   if (type === 'count' && words.at(-1) === 'total') words.pop();
   const [, base, factor = 1] = UNITS.find(([names]) => names.includes(words.at(-1) ?? '')) ?? [];
   if (base) words.splice(-1, 1, base);
-  const name = `app_${words.join('_') || 'metric'}`.replace(FROWNED_ON, '');
+  const name = `app_${words.join('_') || 'metric'}`;
   return {
     name: type === 'count' ? `${name}_total` : name.replace(/_(?:total|count|sum|bucket)$/, '$&_value'),
     factor,
