@@ -1,11 +1,17 @@
 import type { Command } from 'commander';
-import { SYSTEM_NAMES } from '../../explain/target.ts';
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { titleOf } from '../../model/span.ts';
 import { duration, repeatCount } from '../../reports/choices.ts';
 import { type Issuer, type QueryProfile, queryProfile, type StatementProfile } from '../../reports/queries/profile.ts';
-import { endsText, lengthsText, NOT_WATCHED, repeatsText } from '../../reports/queries/text.ts';
+import {
+  endsText,
+  hasSeveralSystems,
+  lengthsText,
+  NOT_WATCHED,
+  repeatsText,
+  systemText,
+} from '../../reports/queries/text.ts';
 import { sayIfEmpty, show, withStore } from '../command.ts';
 import { addScope, flag, rowLimitFlag, scopeOf } from '../flags.ts';
 import { type Column, countColumn, renderTable } from '../render/table.ts';
@@ -91,17 +97,12 @@ function renderStatements(statements: StatementProfile[], limit: number, screen:
   ): Column<StatementProfile> => {
     return { title, text: (row) => formatDuration(row[key]), align: 'right', dropRank };
   };
-  // A statement has one hash on all of them, and `explain` needs the right one.
-  const database: Column<StatementProfile> = {
-    title: 'DATABASE',
-    text: (row) => (row.system ? SYSTEM_NAMES[row.system] : ''),
-  };
-  const isMixed = new Set(statements.map(({ system }) => system)).size > 1;
+  const database: Column<StatementProfile> = { title: 'DATABASE', text: systemText };
   const lines = renderTable(
     statements,
     [
       { title: 'HASH', text: (row) => row.hash, color: () => 'bold' },
-      ...(isMixed ? [database] : []),
+      ...(hasSeveralSystems(statements) ? [database] : []),
       { title: 'TABLE', text: (row) => row.table ?? '', shrinks: true },
       countColumn('COUNT', (row) => row.count),
       time('TOTAL', 'totalMs'),

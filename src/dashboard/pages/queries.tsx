@@ -1,8 +1,15 @@
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, formatShare, plural } from '../../model/figures.ts';
 import { duration, repeatCount } from '../../reports/choices.ts';
-import { type Issuer, type QueryProfile, queryProfile } from '../../reports/queries/profile.ts';
-import { endsText, lengthsText, NOT_WATCHED, repeatsText } from '../../reports/queries/text.ts';
+import { type Issuer, type QueryProfile, queryProfile, type StatementProfile } from '../../reports/queries/profile.ts';
+import {
+  endsText,
+  hasSeveralSystems,
+  lengthsText,
+  NOT_WATCHED,
+  repeatsText,
+  systemText,
+} from '../../reports/queries/text.ts';
 import { Badge, Card, Empty, Figure, ListenerLink, NothingInPeriod, PeriodHeading, traceUrl } from '../parts/bits.tsx';
 import { Meter } from '../parts/charts.tsx';
 import { show } from '../parts/layout.tsx';
@@ -10,6 +17,7 @@ import { type Column, countColumn, ERROR_COLUMN, Table, timeColumn } from '../pa
 import type { Routes } from '../visit.ts';
 
 const SHOWN_LISTENERS = 3;
+const DATABASE_COLUMN: Column<StatementProfile> = { title: 'Database', cell: systemText };
 
 export function queriesPage(routes: Routes): void {
   routes.get('/queries', async ({ env: visit }) => {
@@ -117,6 +125,7 @@ function Statements({ statements, summary }: QueryProfile) {
               </>
             ),
           },
+          ...(hasSeveralSystems(statements) ? [DATABASE_COLUMN] : []),
           {
             title: 'Total',
             class: 'figure',

@@ -1,12 +1,23 @@
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import type { Latency } from '../totals.ts';
-import type { QueryProfile } from './profile.ts';
+import type { QueryProfile, StatementProfile } from './profile.ts';
 import type { QuerySummary } from './summary.ts';
 
 // The words that the terminal and the page share.
 
 export const NOT_WATCHED = 'Queries are not watched: the app has loaded no SQL driver that the lens knows.';
+
+const SYSTEM_NAMES = { sqlite: 'SQLite', postgresql: 'PostgreSQL', mysql: 'MySQL' };
+
+/** A statement has one hash on all of them, and `explain` needs the right one. */
+export function hasSeveralSystems(statements: readonly StatementProfile[]): boolean {
+  return new Set(statements.map(({ system }) => system)).size > 1;
+}
+
+export function systemText({ system }: StatementProfile): string {
+  return system ? SYSTEM_NAMES[system] : '';
+}
 
 export function lengthsText({ meanMs, p95Ms, maxMs }: Latency): string {
   return `mean ${formatDuration(meanMs)}, p95 ${formatDuration(p95Ms)}, longest ${formatDuration(maxMs)}`;
