@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { DAY_MS } from '../model/duration.ts';
 import { LensError } from '../model/lens-error.ts';
-import { captureTag, moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
+import { between, captureTag, moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
 import type { ReleaseChoice } from '../reports/releases.ts';
 import type { TraceFilter } from '../reports/search.ts';
 import type { Scope } from '../reports/totals.ts';
@@ -45,7 +45,7 @@ export function addFilters(command: Command): Command {
 
 export function filterOf(command: Command): TraceFilter {
   const { event, listener, payload, tag: tags, entity, anomaly, errors, since, until, service } = command.opts();
-  return { event, listener, payload, tags, entity, anomaly, errors, sinceMs: since, untilMs: until, service };
+  return { event, listener, payload, tags, entity, anomaly, errors, ...between(since, until), service };
 }
 
 /** For reports over the rollups of spans. */

@@ -2,7 +2,7 @@ import { ANOMALY_TYPES } from '../model/anomaly.ts';
 import { DAY_MS } from '../model/duration.ts';
 import { LensError, quote } from '../model/lens-error.ts';
 import { nearest } from '../model/nearest.ts';
-import { captureTag, moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
+import { between, captureTag, moment, oneOf, period, tag, wholeNumber } from '../reports/choices.ts';
 import type { ReleaseChoice } from '../reports/releases.ts';
 import type { TraceFilter } from '../reports/search.ts';
 import type { Scope } from '../reports/totals.ts';
@@ -75,6 +75,11 @@ export class Parameters {
     });
   }
 
+  times(): Pick<TraceFilter, 'sinceMs' | 'untilMs'> {
+    const [sinceMs, untilMs] = [this.read('since', moment), this.read('until', moment)];
+    return this.read('since', () => between(sinceMs, untilMs)) ?? { untilMs };
+  }
+
   filter(): TraceFilter {
     return {
       event: this.text('event'),
@@ -84,8 +89,7 @@ export class Parameters {
       entity: this.text('entity'),
       anomaly: this.read('anomaly', oneOf(ANOMALY_TYPES)),
       errors: this.flag('errors'),
-      sinceMs: this.read('since', moment),
-      untilMs: this.read('until', moment),
+      ...this.times(),
       service: this.text('service'),
     };
   }

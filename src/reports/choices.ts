@@ -45,6 +45,20 @@ export function moment(text: string): number {
   return ms;
 }
 
+/** The two ends of a search, which could match nothing the wrong way round. */
+export function between(
+  sinceMs: number | undefined,
+  untilMs: number | undefined,
+): { sinceMs: number | undefined; untilMs: number | undefined } {
+  if (sinceMs !== undefined && untilMs !== undefined && sinceMs > untilMs) {
+    const [since, until] = [sinceMs, untilMs].map((ms) => new Date(ms).toJSON());
+    throw new LensError(
+      `since (${since}) is after until (${until}). Expected the earlier time as since, such as 2h with until 1h.`,
+    );
+  }
+  return { sinceMs, untilMs };
+}
+
 /** Splits `NAME=VALUE` at its first `=`. A word by itself is the tag of a capture. */
 export function tag(text: string, earlier: [string, string][] = []): [string, string][] {
   const at = text.indexOf('=');

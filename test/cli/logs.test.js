@@ -93,3 +93,12 @@ it('gives a subscriber the spans and anomalies it asks for, and records nothing 
   expect(stderr).toContain('a bad subscriber');
   expect((await app.json('traces')).map(({ name }) => name)).toEqual(['later', 'go']);
 });
+
+it.each(['logs', 'traces', 'tail'])('%s refuses a --since that is after its --until', async (command) => {
+  const app = project();
+  await app.run(`createLens().log('info', 'up');`);
+  expect(await app.cli(`${command} --since 1h --until 2h`)).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('is after until'),
+  });
+});

@@ -75,6 +75,8 @@ it.each([
   ['?limit=0', 'limit'],
   ['?limit=1001', 'limit'],
   ['?since=yesterday', 'since'],
+  ['?since=1h&until=2h', 'since'],
+  ['logs?since=1h&until=2h', 'since'],
   ['?anomaly=strom', 'anomaly'],
   ['?tag==alone', 'tag'],
   ['?errors=maybe', 'errors'],

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { formatTime } from '../../model/figures.ts';
 import { LOG_LEVELS } from '../../model/mark.ts';
-import { moment, oneOf, wholeNumber } from '../../reports/choices.ts';
+import { between, moment, oneOf, wholeNumber } from '../../reports/choices.ts';
 import { type LogEntry, MARK_TYPES, searchLogs } from '../../reports/logs.ts';
 import { show, withStore } from '../command.ts';
 import { findById } from '../find-by-id.ts';
@@ -34,23 +34,12 @@ export function logs(program: Command): void {
     .addOption(jsonFlag())
     .action((_, command: Command) =>
       withStore(command, async (store, config) => {
-        const {
-          search,
-          level,
-          type,
-          actor,
-          trace,
-          since: sinceMs,
-          until: untilMs,
-          service,
-          limit,
-          json,
-        } = command.opts();
+        const { search, level, type, actor, trace, since, until, service, limit, json } = command.opts();
         const traceIds =
           trace === undefined ? undefined : (await findById(store, config, trace)).traces.map(({ traceId }) => traceId);
         const { entries, next } = await searchLogs(
           store,
-          { search, level, type, actor, traceIds, sinceMs, untilMs, service },
+          { search, level, type, actor, traceIds, ...between(since, until), service },
           limit,
         );
         show(command, entries, render);

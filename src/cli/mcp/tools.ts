@@ -4,6 +4,7 @@ import { parseDuration } from '../../model/duration.ts';
 import { LensError, quote } from '../../model/lens-error.ts';
 import { ERROR_STATUSES, LOG_LEVELS } from '../../model/mark.ts';
 import { audit } from '../../reports/audit.ts';
+import { between } from '../../reports/choices.ts';
 import { compare } from '../../reports/compare.ts';
 import { errorDetail, errorsWithId, listErrors } from '../../reports/errors.ts';
 import { flow } from '../../reports/flow.ts';
@@ -60,8 +61,8 @@ export const TOOLS: readonly Tool[] = [
       service: text('This service took part in it.'),
       limit: limit(20),
     },
-    async ({ tags, since: sinceMs, until: untilMs, limit, ...rest }, { store, config, notes }) => {
-      const asked = { ...rest, tags: tags && Object.entries(tags), sinceMs, untilMs };
+    async ({ tags, since, until, limit, ...rest }, { store, config, notes }) => {
+      const asked = { ...rest, tags: tags && Object.entries(tags), ...between(since, until) };
       const filter = await withTrends(store, asked, Date.now(), config);
       if (!filter) return [];
       const search = await searchTraces(store, filter, limit);
@@ -158,12 +159,12 @@ export const TOOLS: readonly Tool[] = [
       service,
       limit: limit(50),
     },
-    async ({ trace, since: sinceMs, until: untilMs, limit, ...rest }, { store, config, notes }) => {
+    async ({ trace, since, until, limit, ...rest }, { store, config, notes }) => {
       const traceIds =
         trace === undefined ? undefined : (await findById(store, config, trace)).traces.map((one) => one.traceId);
       const search = await searchLogs(
         store,
-        { ...rest, traceIds, sinceMs, untilMs },
+        { ...rest, traceIds, ...between(since, until) },
         limit,
         undefined,
         SEARCH_EFFORT_MS,

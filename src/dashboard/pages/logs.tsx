@@ -1,5 +1,5 @@
 import { LOG_LEVELS } from '../../model/mark.ts';
-import { moment, oneOf } from '../../reports/choices.ts';
+import { oneOf } from '../../reports/choices.ts';
 import { type Lead, MARK_TYPES, searchLogs } from '../../reports/logs.ts';
 import { oneLine } from '../../reports/value-text.ts';
 import type { Parameters } from '../parameters.ts';
@@ -22,8 +22,7 @@ export function logsPage(routes: Routes): void {
       type: parameters.read('type', oneOf(MARK_TYPES)),
       actor: parameters.text('actor'),
       service: parameters.text('service'),
-      sinceMs: parameters.read('since', moment),
-      untilMs: parameters.read('until', moment),
+      ...parameters.times(),
       traceIds: trace === undefined ? undefined : (await find(visit, trace)).traces.map(({ traceId }) => traceId),
     };
     const search = await searchLogs(store, filter, parameters.limit(50), parameters.position(), EFFORT_MS);
