@@ -50,37 +50,9 @@ export class Alerter {
         },
       }),
     );
-    const toAlert = (incident: Incident): Alert => this.alertOf(incident, nowMs);
+    const toAlert = (incident: Incident): Alert => alertOf(incident, this.source, this.settings.dashboardUrl, nowMs);
     if (documents.length > 0) await this.use((store) => store.write({ ...emptyWrite(), documents }));
     return [...claimed.values()].flatMap((alert) => alert ?? []);
-  }
-
-  alertOf({ type, subject, message, count, traceId, errorId, source }: Incident, nowMs: number): Alert {
-    const { service, environment, release } = { ...this.source, ...source };
-    // A correlation id is the app's text, and this goes into a command.
-    const id = /^\w[\w.:-]{0,200}$/.test(traceId ?? '') ? traceId : undefined;
-    const [command, page] = id
-      ? [`trace ${id}`, `traces/${id}`]
-      : errorId
-        ? [`errors ${errorId}`, `errors/${errorId}`]
-        : ['health', 'health'];
-    const { dashboardUrl } = this.settings;
-    return {
-      ...{
-        id: `msg_${randomUUID()}`,
-        type,
-        subject,
-        message,
-        count,
-        at: new Date(nowMs).toISOString(),
-        service,
-        environment,
-        release,
-      },
-      traceId: traceId ?? null,
-      command: `npx event-lens ${command}`,
-      url: dashboardUrl === undefined ? null : new URL(page, dashboardUrl.replace(/\/?$/, '/')).href,
-    };
   }
 
   /** Regressions and error spikes: of one service and environment, or of each by itself. */
@@ -131,4 +103,34 @@ export class Alerter {
       ];
     });
   }
+}
+
+export function alertOf(
+  { type, subject, message, count, traceId, errorId, source }: Incident,
+  own: Source,
+  dashboardUrl: string | undefined,
+  nowMs: number,
+): Alert {
+  const { service, environment, release } = { ...own, ...source };
+  // A correlation id is the app's text, and this goes into a command.
+  const id = /^\w[\w.:-]{0,200}$/.test(traceId ?? '') ? traceId : undefined;
+  const [command, page] = id
+    ? [`trace ${id}`, `traces/${id}`]
+    : errorId
+      ? [`errors ${errorId}`, `errors/${errorId}`]
+      : ['health', 'health'];
+  return {
+    id: `msg_${randomUUID()}`,
+    type,
+    subject,
+    message,
+    count,
+    at: new Date(nowMs).toISOString(),
+    service,
+    environment,
+    release,
+    traceId: traceId ?? null,
+    command: `npx event-lens ${command}`,
+    url: dashboardUrl === undefined ? null : new URL(page, dashboardUrl.replace(/\/?$/, '/')).href,
+  };
 }

@@ -24,20 +24,15 @@ export class Lookout {
     this.use = use;
   }
 
-  /** Returns the subjects that it has sent alerts on. */
-  async tell(incidents: readonly Incident[]): Promise<string[]> {
+  async tell(incidents: readonly Incident[]): Promise<void> {
     const alerts = await this.alerter.claim(incidents, toEpochMs(now()));
-    this.send(alerts);
-    return alerts.map(({ subject }) => subject);
+    // These are claimed, so they go out even if the schedules cannot be read.
+    const runs = alerts.some(isErrorInTrace) ? await this.claimSchedules().catch(() => []) : [];
+    this.send(joined(alerts, runs));
   }
 
-  /** Until its cooldown lets one through, a miss is tried again; after that it costs no further write. */
   async checkSchedules(): Promise<void> {
-    const missed = (await this.alerter.findMissedSchedules(toEpochMs(now()))).filter(
-      ({ once }) => !this.toldOnce.has(`${once}`),
-    );
-    const told = await this.tell(missed);
-    for (const { subject, once } of missed) if (told.includes(subject)) isNew(this.toldOnce, `${once}`);
+    this.send(await this.claimSchedules());
   }
 
   /** Those of one service, or of all. The first process to find it due takes it on. */
@@ -60,4 +55,28 @@ export class Lookout {
     await this.use((store) => store.write({ ...emptyWrite(), documents: [claim] }));
     if (isOurs) await this.tell(await this.alerter.findTrends(limits, nowMs, own !== undefined));
   }
+
+  /** Until its cooldown lets one through, a miss is tried again; after that it costs no further write. */
+  private async claimSchedules(): Promise<Alert[]> {
+    const nowMs = toEpochMs(now());
+    const missed = (await this.alerter.findMissedSchedules(nowMs)).filter(({ once }) => !this.toldOnce.has(`${once}`));
+    const alerts = await this.alerter.claim(missed, nowMs);
+    for (const { subject, once } of missed)
+      if (alerts.some((alert) => alert.subject === subject)) isNew(this.toldOnce, `${once}`);
+    return alerts;
+  }
+}
+
+function isErrorInTrace({ type, traceId }: Alert): boolean {
+  return type === 'new-error' && traceId !== null;
+}
+
+/** A scheduled run that fails with a new error is one piece of news, so the run's alert takes in the error's. */
+function joined(alerts: readonly Alert[], runs: readonly Alert[]): Alert[] {
+  const rest = new Set(alerts);
+  const withErrors = runs.map((run) => {
+    const error = alerts.findLast((alert) => isErrorInTrace(alert) && alert.traceId === run.traceId);
+    return error && rest.delete(error) ? { ...run, message: `${run.message} ${error.message}` } : run;
+  });
+  return [...rest, ...withErrors];
 }

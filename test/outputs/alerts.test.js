@@ -124,6 +124,31 @@ describe('the cooldown', () => {
   });
 });
 
+describe('a scheduled run that fails', () => {
+  const backup = (message) =>
+    `await createLens().schedule('backup', async () => { await wait(300); throw new Error('${message}'); }).catch(() => {});`;
+  const told = (got) => got.map(({ body: { data } }) => `${data.type}: ${data.message}`);
+
+  it('is one alert that has the error, and hides no other error during its cooldown', async () => {
+    const [app, { url, got }] = [project(), await receiver()];
+    configure(app, { channels: [{ type: 'webhook', url }], on: ['new-error', 'missed-schedule'] });
+    await app.run(backup('disk full'));
+    await app.cli('check-alerts');
+    await app.run(backup('no tape'));
+    expect(told(got)).toEqual([
+      expect.stringMatching(/^missed-schedule: backup failed after .*Error: disk full/),
+      expect.stringMatching(/^new-error: Error: no tape/),
+    ]);
+  });
+
+  it.each(['new-error', 'missed-schedule'])('is told with %s alone on', async (type) => {
+    const [app, { url, got }] = [project(), await receiver()];
+    configure(app, { channels: [{ type: 'webhook', url }], on: [type] });
+    await app.run(backup('disk full'));
+    expect(got.map(({ body }) => body.data.type)).toEqual([type]);
+  });
+});
+
 describe('a channel that fails', () => {
   it('counts as lost what does not fit, and a function that could not finish at exit', async () => {
     const app = project();
@@ -201,6 +226,27 @@ describe('check-alerts', () => {
     });
     expect(await app.json('check-alerts')).toMatchObject({ alerts: [], heldBack: 1 });
     expect(got).toHaveLength(1);
+  });
+
+  it('tells of an error spike once, and not of a listener that always failed as often', async () => {
+    const [app, { url, got }] = [project(), await receiver()];
+    const runs = (errors) => Array.from({ length: 40 }, (_, index) => (index < errors ? -10 : 10));
+    const rollups = Object.entries({ charge: 1, flaky: 10 }).flatMap(([name, errorsBefore]) => [
+      rollup({ name, event: 'placed' }, Date.now() - DAY_MS / 2, runs(errorsBefore)),
+      rollup({ name, event: 'placed' }, Date.now() - 5 * MINUTE_MS, runs(10)),
+    ]);
+    await write(sqliteStore(app.store), { rollups });
+    configure(app, { channels: [{ type: 'webhook', url }] });
+    await app.cli('check-alerts');
+    expect(await app.json('check-alerts')).toMatchObject({ alerts: [], heldBack: 1 });
+    expect(got.map(({ body }) => body.data)).toMatchObject([
+      {
+        type: 'error-spike',
+        subject: 'charge on placed',
+        count: 10,
+        message: expect.stringContaining('10 of 40 runs'),
+      },
+    ]);
   });
 
   it('is not needed while an app runs', async () => {
