@@ -76,8 +76,21 @@ try {
   const binary = 'node_modules/better-sqlite3/build/Release/better_sqlite3.node';
   cpSync(binary, join(folder, binary));
 
-  for (const [file, head] of Object.entries({ 'app.mjs': IMPORTS, 'app.cjs': REQUIRES })) {
-    writeFileSync(join(folder, file), head + app(file));
+  const apps = ['app.mjs', 'app.cjs'];
+  writeFileSync(join(folder, 'app.mjs'), IMPORTS + app('app.mjs'));
+  writeFileSync(join(folder, 'app.cjs'), REQUIRES + app('app.cjs'));
+  // With the library in the bundle, its thread is found in the installed package.
+  for (const [file, flags] of Object.entries({
+    'out/external.mjs': ['--format=esm', '--external:event-lens'],
+    'out/external.cjs': ['--format=cjs', '--external:event-lens'],
+    'out/whole.mjs': ['--format=esm'],
+    'out/whole.cjs': ['--format=cjs'],
+  })) {
+    writeFileSync(join(folder, 'source.mjs'), IMPORTS + app(file));
+    tool('esbuild', 'source.mjs', '--bundle', '--platform=node', '--log-level=warning', `--outfile=${file}`, ...flags);
+    apps.push(file);
+  }
+  for (const file of apps) {
     run(process.execPath, [file]);
     const { spans } = JSON.parse(run('npx', ['--no', 'event-lens', 'trace', 'last', '--json']));
     deepStrictEqual(
@@ -105,7 +118,7 @@ try {
   const nodeTypes = ['--typeRoots', resolve('node_modules/@types'), '--types', 'node'];
   for (const decorators of [[], ['--experimentalDecorators']])
     tool('tsc', '--noEmit', '--strict', '--module', 'node16', ...decorators, ...nodeTypes, 'types.mts', 'types.cts');
-  console.log('The packed package works through import, require and its command, and its types check.');
+  console.log('The packed package works through import, require, a bundle and its command, and its types check.');
 } finally {
   rmSync(folder, { recursive: true, force: true });
 }
