@@ -41,7 +41,7 @@ const lens = createLens({ slowMs: '1s' });
 const bus = lens.wrap(new EventEmitter<{ placed: [number] }>());
 export const answer: Promise<number> = lens.step('answer', async () => 42);
 export const measured: Promise<number> = stopwatch().measure('answer', async () => 42);
-export const same: <T>(value: T) => T = timed(<T>(value: T) => value);
+export const same: <T>(value: T) => T = timed(<T,>(value: T) => value);
 export class Cart {
   @timed add(item: string): string { return item; }
   @timed('sum') static async total(): Promise<number> { return 1; }
