@@ -13,7 +13,7 @@ const WRONG_TEXT = `# Wrong
 \`\`\`js
 lens.wrapp(bus);
 createLens({ sampleRat: 1 });
-run.assertEventChain(42, []);
+run.assertEventChains('a', []);
 lens.metrics.count('orders', { plan: {} });
 \`\`\`
 \`\`\`ts
@@ -40,7 +40,7 @@ const PAGES = new Map([
   [WRONG, WRONG_TEXT],
 ]);
 
-/** Where a page means something else by a name than `given.d.ts` does. */
+/** Where a page means something else by a name than `given.ts` does. */
 const PRELUDES = { 'docs/testing.md': 'const lens = createTestLens();' };
 
 /** Prints the flags and subcommands in each command's --help. A process for each would take ten times as long. */
@@ -100,7 +100,7 @@ describe('the docs', () => {
       skipLibCheck: true,
       noEmit: true,
     };
-    const files = [app.write('given.d.ts', read('test/docs/given.d.ts')), ...samples];
+    const files = [app.write('given.mts', read('test/docs/given.ts')), ...samples];
     app.write('tsconfig.json', JSON.stringify({ compilerOptions, files }));
     const { stdout } = await app.start([join(ROOT, 'node_modules/typescript/bin/tsc'), '--pretty', 'false']).done;
     const problems = stdout.split(/\n(?! )/).filter(Boolean);
