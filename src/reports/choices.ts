@@ -50,12 +50,8 @@ export function between(
   sinceMs: number | undefined,
   untilMs: number | undefined,
 ): { sinceMs: number | undefined; untilMs: number | undefined } {
-  if (sinceMs !== undefined && untilMs !== undefined && sinceMs > untilMs) {
-    const [since, until] = [sinceMs, untilMs].map((ms) => new Date(ms).toJSON());
-    throw new LensError(
-      `since (${since}) is after until (${until}). Expected the earlier time as since, such as 2h with until 1h.`,
-    );
-  }
+  if (sinceMs !== undefined && untilMs !== undefined && sinceMs > untilMs)
+    throw new LensError('The time in since is after until. Expected the earlier one first, as in since 2h, until 1h.');
   return { sinceMs, untilMs };
 }
 
