@@ -126,7 +126,7 @@ export interface Lens extends Journal {
   /** Calls `fn`, unrecorded, with each matching span that is kept, soon after it ends. Returns how to stop. */
   subscribe(filter: SpanFilter | string, fn: (span: SentSpan) => unknown): () => void;
   /** Tags the current span. Outside a trace it does nothing. */
-  tag(tags: Record<string, unknown>): void;
+  tag(tags: object): void;
   /** The id that finds the current trace; undefined outside one. */
   correlationId(): string | undefined;
   /** The current trace as plain strings, to pass as `from` in another process; empty outside one. */

@@ -10,7 +10,5 @@ export type { Output } from './outputs/output.ts';
 export { sensitive } from './payload/sensitive.ts';
 export type { TraceContext } from './recorder/carrier.ts';
 export type { Describe, Description } from './recorder/describe.ts';
-export type { Watcher, WatcherTap } from './recorder/effect-tap.ts';
 export type { ScheduleOptions, StepHandle, StepOptions } from './recorder/long-steps.ts';
-export type { Effect } from './recorder/open-span.ts';
 export type { TraceOptions } from './recorder/scopes.ts';

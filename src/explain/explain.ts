@@ -1,5 +1,6 @@
 import { codeOf, LensError, messageOf } from '../model/lens-error.ts';
 import type { Dialect } from '../model/statement.ts';
+import { SYSTEM_NAMES } from '../model/statement.ts';
 import { adviseOn, type FullScan } from './advice.ts';
 import { blocksOf, type Source } from './blocks.ts';
 import { conditionsOf } from './conditions.ts';
@@ -8,7 +9,7 @@ import { openMysql } from './mysql/open.ts';
 import { openPostgres } from './postgres/open.ts';
 import { refusalOf } from './refusal.ts';
 import { openSqlite } from './sqlite.ts';
-import { SYSTEM_NAMES, type Target } from './target.ts';
+import type { Target } from './target.ts';
 import { nest, tokenise } from './tokens.ts';
 
 export interface Explanation {

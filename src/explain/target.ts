@@ -11,8 +11,6 @@ export interface Target {
   shown: string;
 }
 
-export const SYSTEM_NAMES: Record<Dialect, string> = { sqlite: 'SQLite', postgresql: 'PostgreSQL', mysql: 'MySQL' };
-
 const SERVERS = new Map<string, Dialect>([
   ['postgres', 'postgresql'],
   ['postgresql', 'postgresql'],

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 
 export type Dialect = 'sqlite' | 'postgresql' | 'mysql';
+export const SYSTEM_NAMES: Record<Dialect, string> = { sqlite: 'SQLite', postgresql: 'PostgreSQL', mysql: 'MySQL' };
 
 /** What a rollup keeps of a query's label, besides its text. */
 export interface StatementFacts {

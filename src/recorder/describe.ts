@@ -5,7 +5,7 @@ import type { Snapshotter } from '../payload/snapshot.ts';
 
 /** What an app can tell the lens about one dispatch. It is redacted like a payload. */
 export interface Description {
-  tags?: Record<string, unknown>;
+  tags?: object;
   /** The things that the event is about: `'Order:42'`, or `{ type: 'Order', id: 42 }`. */
   entities?: readonly (string | { type: string; id: string | number | bigint })[];
   /** One state before and after, or a pair for each field. */

@@ -13,9 +13,9 @@ import { Patches } from './patches.ts';
 /** What a watcher records through. Outside a trace, and once the lens is closed, it only passes calls on. */
 export interface WatcherTap {
   /** Runs `fn` as an effect of the current span, which lasts until its promise settles. Returns what `fn` returns. */
-  run<T>(kind: string, name: string, fn: () => T, attributes?: Record<string, unknown>): T;
+  run<T>(kind: string, name: string, fn: () => T, attributes?: object): T;
   /** Begins an effect that the watcher ends itself, for an API with callbacks. */
-  begin(kind: string, name: string, attributes?: Record<string, unknown>): Effect | undefined;
+  begin(kind: string, name: string, attributes?: object): Effect | undefined;
   /** Makes a callback run under the current span, wherever it is called from. */
   bind<F extends (...args: never[]) => unknown>(callback: F): F;
   /** Puts a log line on the current span. */
@@ -97,7 +97,7 @@ export class EffectTap implements WatcherTap {
     return error;
   }
 
-  begin(kind: string, name: string, attributes?: Record<string, unknown>): OpenSpan | undefined {
+  begin(kind: string, name: string, attributes?: object): OpenSpan | undefined {
     const effects = this.effects();
     if (!effects) return undefined;
     if (typeof kind !== 'string' || !/^[a-z][\w-]{0,30}$/i.test(kind) || !isEffect(kind)) {
@@ -112,7 +112,7 @@ export class EffectTap implements WatcherTap {
     return effect;
   }
 
-  run<T>(kind: string, name: string, fn: () => T, attributes?: Record<string, unknown>): T {
+  run<T>(kind: string, name: string, fn: () => T, attributes?: object): T {
     const effect = this.begin(kind, name, attributes);
     if (!effect) return fn();
     const { recorder, span } = effect;

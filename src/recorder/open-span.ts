@@ -7,8 +7,8 @@ import type { Recorder } from './recorder.ts';
 
 /** An effect that a watcher has begun. The first call of either method ends it; neither throws. */
 export interface Effect {
-  end(attributes?: Record<string, unknown>): void;
-  fail(error: unknown, attributes?: Record<string, unknown>): void;
+  end(attributes?: object): void;
+  fail(error: unknown, attributes?: object): void;
 }
 
 /** A span that ends when it is told to: an effect, a request or a job. No method here throws. */
@@ -38,7 +38,7 @@ export class OpenSpan implements Effect {
     }
   }
 
-  describe(attributes: Record<string, unknown>): void {
+  describe(attributes: object): void {
     const { recorder, span } = this;
     try {
       recorder.note(span, { attributes: snapshotTags(attributes, recorder.snapshotter) });
@@ -47,7 +47,7 @@ export class OpenSpan implements Effect {
     }
   }
 
-  end(attributes?: Record<string, unknown>): void {
+  end(attributes?: object): void {
     const { recorder, span } = this;
     if (!span.open) return;
     try {
@@ -61,7 +61,7 @@ export class OpenSpan implements Effect {
     }
   }
 
-  fail(error: unknown, attributes?: Record<string, unknown>): void {
+  fail(error: unknown, attributes?: object): void {
     try {
       if (this.span.open) this.recorder.fail(this.span, error);
     } catch (fault) {

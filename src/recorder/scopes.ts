@@ -18,9 +18,9 @@ import type { Recorder } from './recorder.ts';
 export interface TraceOptions {
   /** An id of the app's own to find the trace by. Several traces may share one. */
   correlationId?: string | undefined;
-  tags?: Record<string, unknown> | undefined;
+  tags?: object | undefined;
   /** What `lens.context()` returned elsewhere: the trace to continue. Ignored if it holds no valid context. */
-  from?: Readonly<Record<string, unknown>> | null | undefined;
+  from?: object | null | undefined;
 }
 
 /** The spans that an app opens by hand, and what it can ask about the current one. */
@@ -63,7 +63,7 @@ export class Scopes {
     return runCancellable(this.recorder, span, fn, options);
   }
 
-  tag(tags: Record<string, unknown>): void {
+  tag(tags: object): void {
     const span = this.recorder.isRecording() ? this.recorder.current() : undefined;
     if (span) this.entries.tag(span, tags);
   }

@@ -45,6 +45,16 @@ export function moment(text: string): number {
   return ms;
 }
 
+/** The two ends of a search, which could match nothing the wrong way round. */
+export function between(
+  sinceMs: number | undefined,
+  untilMs: number | undefined,
+): { sinceMs: number | undefined; untilMs: number | undefined } {
+  if (sinceMs !== undefined && untilMs !== undefined && sinceMs > untilMs)
+    throw new LensError('The time in since is after until. Expected the earlier one first, as in since 2h, until 1h.');
+  return { sinceMs, untilMs };
+}
+
 /** Splits `NAME=VALUE` at its first `=`. A word by itself is the tag of a capture. */
 export function tag(text: string, earlier: [string, string][] = []): [string, string][] {
   const at = text.indexOf('=');
