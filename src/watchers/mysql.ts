@@ -6,7 +6,7 @@ import { attempt, bindingCallbacks, bindMethods, observe, reporting } from './ca
 import { driverWatcher, exported, hookMethod } from './driver.ts';
 import { followRequests } from './request-flows.ts';
 import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
-import { SqlPools } from './sql-pool.ts';
+import { type QueryMethod, SqlPools } from './sql-pool.ts';
 
 interface Address {
   host?: string;
@@ -22,6 +22,20 @@ interface Owner {
 interface Pool extends Owner {
   _allConnections: { length: number };
   _freeConnections: { length: number };
+}
+
+interface Prepared {
+  query: string;
+  execute?: unknown;
+  _connection: object;
+}
+
+interface Command {
+  onResult?: unknown;
+  /** Only those of the connection's own `query` and `execute` have it. */
+  sql?: string;
+  statement?: Prepared;
+  parameters?: unknown;
 }
 
 /** Watches mysql2. Hand in `mysql2` itself; `mysql2/promise` is built on it. */
@@ -54,56 +68,39 @@ export const mysqlWatcher = driverWatcher({
       connectionOf,
     });
 
+    const queries: QueryMethod<object> = {
+      begin: (owner, args, caller) => begin(() => connectionOf(owner), args, caller, tap),
+      send,
+    };
     for (const method of ['query', 'execute']) {
-      hookMethod(tap, connection, method, (original) => {
-        return function query(this: object, ...args: unknown[]): unknown {
-          if (pools.isHandedOver()) return Reflect.apply(original, this, args);
-          return send(
-            original,
-            this,
-            args,
-            begin(() => connectionOf(this), args, query, tap),
-            tap,
-          );
-        };
-      });
-      hookMethod(tap, pool, method, (original) => {
-        return function query(this: object, ...args: unknown[]): unknown {
-          const begun = begin(() => connectionOf(this), args, query, tap);
-          return pools.ask(begun, () => send(original, this, args, begun, tap));
-        };
-      });
+      pools.hookConnection(connection, method, queries);
+      pools.hookPool(method, queries);
     }
-    for (const method of ['ping', 'changeUser'])
+    for (const method of ['ping', 'changeUser', 'prepare'])
       hookMethod(tap, connection, method, (original) => bindingCallbacks(original, tap));
-    // `prepare` gives a statement whose `execute` goes past the connection's.
-    hookMethod(tap, connection, 'prepare', (original) => {
-      return function prepare(this: object, ...args: unknown[]): unknown {
-        const [options, callback] = args;
-        if (typeof callback !== 'function') return Reflect.apply(original, this, args);
-        const outcome = {
-          returned() {},
-          failed() {},
-          succeeded: (statement: unknown) => hookPrepared(statement, connectionOf, tap),
-        };
-        return Reflect.apply(original, this, [options, reporting(callback, outcome, tap)]);
-      };
-    });
+    hookPrepared(connection, queries, tap);
     followRequests(tap);
   },
 });
 
-function hookPrepared(statement: unknown, connectionOf: (owner: object) => SqlConnection, tap: EffectTap): void {
-  if (typeof (statement as { execute?: unknown } | undefined)?.execute !== 'function') return;
-  hookMethod(tap, statement, 'execute', (original) => {
-    return function execute(this: { query: string; _connection: object }, ...args: unknown[]): unknown {
-      return send(
-        original,
-        this,
-        args,
-        begin(() => connectionOf(this._connection), [this.query, args[0]], execute, tap),
-        tap,
-      );
+/**
+ * A prepared statement's `execute` goes past the connection's, and its class is not exported. It shows in the first
+ * command that such a statement queues, whenever that was prepared.
+ */
+function hookPrepared(connection: unknown, { begin }: QueryMethod<object>, tap: EffectTap): void {
+  let isHooked = false;
+  hookMethod(tap, connection, 'addCommand', (original) => {
+    return function addCommand(this: object, ...args: unknown[]): unknown {
+      const command = args[0] as Command | undefined;
+      const statement = isHooked || command?.sql !== undefined ? undefined : command?.statement;
+      if (!command || typeof statement?.execute !== 'function') return Reflect.apply(original, this, args);
+      isHooked = true;
+      hookMethod(tap, statement, 'execute', (run) => {
+        return function execute(this: Prepared, ...given: unknown[]): unknown {
+          return send(run, this, given, begin(this._connection, [this.query, given[0]], execute), tap);
+        };
+      });
+      return send(original, this, args, begin(this, [statement.query, command.parameters], addCommand), tap);
     };
   });
 }
@@ -139,12 +136,12 @@ function send(original: AppFunction, self: object, args: unknown[], query: Query
   if (at >= 0) return attempt(original, self, args.with(at, reporting(args[at] as AppFunction, query, tap)), query);
   const command = attempt(original, self, args, query);
   if (typeof command !== 'object' || command === null) query?.done(undefined);
-  else followCommand(command as { onResult?: unknown }, query, tap);
+  else followCommand(command, query, tap);
   return command;
 }
 
 /** Without a callback the command is a stream of events, or a query object that has its callback inside. */
-function followCommand(command: { onResult?: unknown }, query: Query | undefined, tap: EffectTap): void {
+function followCommand(command: Command, query: Query | undefined, tap: EffectTap): void {
   if (typeof command.onResult === 'function') {
     command.onResult = reporting(command.onResult, query, tap);
     return;

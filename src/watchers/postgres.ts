@@ -15,7 +15,6 @@ interface Address {
 
 interface Pool {
   options: Address & { max: number };
-  Client: new (options: object) => Address;
   totalCount: number;
   idleCount: number;
 }
@@ -52,32 +51,21 @@ export const postgresWatcher = driverWatcher({
       }
       return connection;
     };
-    const poolPrototype = exported(pg, 'Pool')?.prototype;
-    const pools = new SqlPools<Pool>(tap, poolPrototype, {
+    const pools = new SqlPools<Pool>(tap, exported(pg, 'Pool')?.prototype, {
       acquire: 'connect',
       useOf: (pool) => ({ inUse: pool.totalCount - pool.idleCount, size: pool.options.max }),
       connectionOf,
     });
-    const Parameters = exported(pg, 'Client') as unknown as Pool['Client'];
+    const Client = exported(pg, 'Client') as unknown as new (options: object) => Address;
 
-    hookMethod(tap, Parameters?.prototype, 'query', (original) => {
-      return function query(this: object, ...args: unknown[]): unknown {
-        if (pools.isHandedOver()) return Reflect.apply(original, this, args);
-        return send(
-          original,
-          this,
-          args,
-          begin(() => connectionOf(this), args, query, tap),
-          tap,
-        );
-      };
+    pools.hookConnection(Client?.prototype, 'query', {
+      begin: (client, args, caller) => begin(() => connectionOf(client), args, caller, tap),
+      send,
     });
-    hookMethod(tap, poolPrototype, 'query', (original) => {
-      return function query(this: Pool, ...args: unknown[]): unknown {
-        // A client that is never connected reads the URL, the variables and the defaults as the real ones do.
-        const begun = begin(() => connectionOf(this, () => new Parameters(this.options)), args, query, tap);
-        return pools.ask(begun, () => callbackOrPromise(original, this, args, begun, tap));
-      };
+    pools.hookPool('query', {
+      // A client that is never connected reads the URL, the variables and the defaults as the real ones do.
+      begin: (pool, args, caller) => begin(() => connectionOf(pool, () => new Client(pool.options)), args, caller, tap),
+      send: callbackOrPromise,
     });
     followRequests(tap);
   },

@@ -225,6 +225,19 @@ function itWatchesPools({ url, open, promised, checkOut, sleep, client, module }
     expect([under('opener'), under('caller')]).toEqual([[], ['select ?', 'select ?, ?']]);
   });
 
+  it('records each run of a statement that was prepared before the lens, once', async () => {
+    const connection = closing(mysql.createConnection(MYSQL)).promise();
+    const statement = await connection.prepare('select ? as a');
+    const { lens, ofKind } = watching();
+    await lens.trace('job', async () => {
+      for (const _ of [1, 2]) await connection.execute('select ? as b', [1]);
+      for (const a of ['x', 'y']) expect((await statement.execute([a]))[0]).toEqual([{ a }]);
+    });
+    expect(ofKind('query').map(({ name, status, attributes }) => [name.at(-1), status, attributes.rows])).toEqual(
+      [...'bbaa'].map((alias) => [alias, 'ok', 1]),
+    );
+  });
+
   it('passes each form through as one span', async () => {
     const { lens, ofKind } = watching();
     const [connection, pool] = [closing(mysql.createConnection(MYSQL)), closing(mysql.createPool(MYSQL))];
