@@ -24,28 +24,23 @@ export const betterSqlite3Watcher = driverWatcher({
     calls.hookExec(Database?.prototype);
 
     // The class of statements is in the native module, which the lens must not be the one to load.
-    let isHooked = false;
-    const hookStatements = (prototype: object): void => {
-      isHooked = true;
-      calls.hookStatements(prototype);
-    };
     for (const [file, addon] of Object.entries(createRequire(process.execPath).cache)) {
       const prototype = file.endsWith('better_sqlite3.node') ? addon?.exports?.Statement?.prototype : undefined;
       if (prototype) calls.hookStatements(prototype);
     }
-    hookMethod(tap, Database.prototype, 'prepare', (original) => {
-      return function prepare(this: unknown, ...args: unknown[]): unknown {
-        const statement = Reflect.apply(original, this, args);
-        if (!isHooked) hookStatements(Object.getPrototypeOf(statement));
-        return statement;
-      };
-    });
+    const { prepare } = Database.prototype;
+    let isHooked = false;
+    const hookClassOf = (statement: object): void => {
+      if (!isHooked) calls.hookStatements(Object.getPrototypeOf(statement));
+      isHooked = true;
+    };
+    calls.hookPrepare(Database.prototype, hookClassOf);
     // These prepare statements of their own, past `prepare`.
     for (const method of ['transaction', 'pragma']) {
       hookMethod(tap, Database.prototype, method, (original) => {
         return function call(this: object, ...args: unknown[]): unknown {
           try {
-            if (!isHooked) Database.prototype.prepare.call(this, 'BEGIN');
+            if (!isHooked) hookClassOf(prepare.call(this, 'BEGIN'));
           } catch {
             // It is closed or busy. The driver's own method says so.
           }

@@ -1,4 +1,4 @@
-import { builtIn, type Exports, hookMethod } from './driver.ts';
+import { builtIn, type Exports } from './driver.ts';
 import { SqliteCalls } from './sqlite-calls.ts';
 
 export const nodeSqliteWatcher = builtIn('node:sqlite', (tap) => {
@@ -18,13 +18,7 @@ export const nodeSqliteWatcher = builtIn('node:sqlite', (tap) => {
   });
   calls.hookStatements(prototypeOf('Statement'));
   calls.hookExec(prototypeOf('Database'));
-  hookMethod(tap, prototypeOf('Database'), 'prepare', (original) => {
-    return function prepare(this: object, ...args: unknown[]): unknown {
-      const statement = Reflect.apply(original, this, args);
-      databases.set(statement, this);
-      return statement;
-    };
-  });
+  calls.hookPrepare(prototypeOf('Database'), (statement, database) => databases.set(statement, database));
 });
 
 /** Where the module is experimental, loading it warns; an app that does not use it must not get that warning. */

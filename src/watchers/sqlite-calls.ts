@@ -99,6 +99,27 @@ export class SqliteCalls {
     });
   }
 
+  /** A statement that cannot be prepared is a failed query. It has not run, so it begins or ends no transaction. */
+  hookPrepare(prototype: object, onPrepared: (statement: object, database: object) => void): void {
+    const calls = this;
+    hookMethod(this.tap, prototype, 'prepare', (original) => {
+      return function prepare(this: object, ...args: unknown[]): unknown {
+        let statement: object;
+        try {
+          statement = Reflect.apply(original, this, args);
+        } catch (error) {
+          const [sql] = args;
+          const connection = typeof sql === 'string' && calls.tap.effects() ? calls.connectionOf(this) : undefined;
+          if (connection)
+            calls.tap.open(connection.statements.of(sql as string).statement, prepare)?.fail(calls.tap.scrub(error));
+          throw error;
+        }
+        onPrepared(statement, this);
+        return statement;
+      };
+    });
+  }
+
   private begin(handle: object, args: unknown[], caller: AppFunction): Query | undefined {
     if (!this.tap.effects()) return undefined;
     const known = this.prepared.get(handle) ?? this.learn(handle);

@@ -44,6 +44,32 @@ it('records each form with its statement and rows, also for a statement from bef
   lens.assertNoExceptions();
 });
 
+it('records a statement that cannot be prepared as a failed query, without its values', () => {
+  const { lens, ofKind } = watching();
+  const [db, closed] = [open(), open().close()];
+  lens.trace('job', () => {
+    expect(() => closed.transaction(() => {})).toThrow(/not open/);
+    expect(() => db.prepare('select * from missing')).toThrow('no such table: missing');
+    expect(() => db.prepare("select 1 from users where 1 'MARK'")).toThrow(/MARK/);
+    expect(() => db.prepare(1)).toThrow(TypeError);
+  });
+  expect(ofKind('query')).toMatchObject([
+    { name: 'select * from missing', status: 'error', error: { message: 'no such table: missing' } },
+    { status: 'error' },
+  ]);
+  expect(JSON.stringify(lens.spans())).not.toContain('MARK');
+});
+
+it('counts one duplicate where a listener runs one statement twice with the same value', async () => {
+  const app = project();
+  await app.run(`import Database from 'better-sqlite3';
+    const bus = createLens().wrap(new EventEmitter());
+    const statement = new Database(':memory:').prepare('select ?');
+    bus.on('a', function twice() { statement.get(1); statement.get(1); statement.get(2); }).emit('a');`);
+  const { statements, duplicates } = await app.json('queries');
+  expect([statements, duplicates]).toMatchObject([[{ count: 3, duplicates: 1 }], [{ name: 'twice', count: 1 }]]);
+});
+
 it("counts each listener's own queries when they nest and interleave", async () => {
   const { lens } = watching();
   const query = open().prepare('select 1');
