@@ -70,7 +70,8 @@ class EventEmitter2Swap extends Swap<Bus> {
 
   /** The wildcard tree as the bus's own search should see it: the same branches, with stand-ins at the leaves. */
   private viewOf(branch: Entries): Entries {
-    return new Proxy(branch, {
+    // A Proxy of a frozen object must give that object's own values.
+    return new Proxy(Object.isFrozen(branch) ? { ...branch } : branch, {
       get: (target, key) => {
         const value = target[key];
         if (key === '_listeners') return value && this.standInsFor(Array.isArray(value) ? this.ordered(value) : value);
@@ -96,19 +97,21 @@ function treeListeners(branch: Entries, path: string[], delimiter: string): [eve
   });
 }
 
+export const ADDERS = [
+  'on',
+  'addListener',
+  'prependListener',
+  'once',
+  'prependOnceListener',
+  'many',
+  'prependMany',
+  'onAny',
+  'prependAny',
+];
+
 const registry: Registry<Bus> = {
   emitters: { emit: { discards: true }, emitAsync: { discards: false } },
-  adders: [
-    'on',
-    'addListener',
-    'prependListener',
-    'once',
-    'prependOnceListener',
-    'many',
-    'prependMany',
-    'onAny',
-    'prependAny',
-  ],
+  adders: ADDERS,
   accessors: ['off', 'removeListener', 'offAny', 'removeAllListeners', 'listeners', 'listenersAny'],
   createSwap: (bus, event, context) => new EventEmitter2Swap(bus, event, context),
   nameOf: (bus, event) => (Array.isArray(event) ? event.map(partName).join(bus.delimiter) : event),

@@ -3,6 +3,7 @@ import Module, { createRequire, register } from 'node:module';
 import { dirname, join } from 'node:path';
 import { types } from 'node:util';
 import vm from 'node:vm';
+import { ADDERS as EVENTEMITTER2_ADDERS } from '../buses/eventemitter2.ts';
 import { traceHandlersOfClass } from '../entries/nest-events.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Entries } from '../recorder/entries.ts';
@@ -15,20 +16,7 @@ const NEST = '@nestjs/event-emitter';
 const NEST_FILE = /[\\/]@nestjs[\\/]event-emitter[\\/]dist[\\/](index|event-subscribers\.loader)\.js$/;
 const METHODS: Record<string, string[]> = {
   eventemitter3: ['on', 'addListener', 'once', 'emit'],
-  eventemitter2: [
-    'on',
-    'addListener',
-    'prependListener',
-    'once',
-    'prependOnceListener',
-    'many',
-    'prependMany',
-    'onAny',
-    'prependAny',
-    'emit',
-    'emitAsync',
-    '_on',
-  ],
+  eventemitter2: [...EVENTEMITTER2_ADDERS, 'emit', 'emitAsync', '_on'],
   emittery: ['on', 'onAny', 'emit', 'emitSerial'],
 };
 const HOOK = 'event-lens.hookPackage';

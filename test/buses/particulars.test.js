@@ -96,6 +96,19 @@ describe('eventemitter2', () => {
     ]);
   });
 
+  it.each([
+    ['itself', (bus) => [bus]],
+    ['its wildcard tree', ({ listenerTree: tree }) => [tree, tree.order, tree.order['*']]],
+  ])('calls its listeners, with no warning, if %s is frozen after wrap', async (_, partsOf) => {
+    const { lens, shapes, warnings } = recording();
+    const bus = lens.wrap(new EventEmitter2({ wildcard: true }));
+    const heard = [];
+    bus.on('order.*', () => heard.push('wildcard')).onAny(() => heard.push('any'));
+    for (const part of partsOf(bus)) Object.freeze(part);
+    bus.emit('order.placed');
+    expect([heard, (await shapes()).length, warnings]).toEqual([['any', 'wildcard'], 1, []]);
+  });
+
   it('follows a listener that the bus defers, and returns its result', async () => {
     const { lens, shapes, span } = recording();
     const bus = lens.wrap(new EventEmitter2());
