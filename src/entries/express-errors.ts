@@ -1,27 +1,40 @@
+import { dataOf } from '../model/reflect.ts';
 import { Patches } from '../recorder/patches.ts';
 import type { TracedRequest } from './requests.ts';
 
-/** How Express 5 and 4 call a handler. What it throws, rejects with or passes on all goes to `next`. */
+/** How Express 5 and 4 call a handler or middleware. What it throws, rejects with or passes on all goes to `next`. */
 const CALLS = ['handleRequest', 'handle_request'];
+
+/** A router or a route. */
+interface Layered {
+  stack?: unknown;
+}
 
 const requests = new WeakMap<object, TracedRequest>();
 const followed = new WeakSet<object>();
 
-/** Express keeps a route's error to itself, so the `next` of each of its handlers is watched. */
-export function followExpressErrors(request: object, { stack }: { stack?: unknown }, traced: TracedRequest): void {
+/** Express keeps an error to itself, so the `next` of each layer is watched, through the class of the layers. */
+export function followExpressErrors(request: object, layered: Layered | undefined, traced: TracedRequest): void {
+  const layer: unknown = Array.isArray(layered?.stack) ? layered.stack[0] : undefined;
+  const prototype = typeof layer === 'object' && layer !== null ? Object.getPrototypeOf(layer) : null;
+  if (!prototype) return;
   requests.set(request, traced);
-  for (const layer of Array.isArray(stack) ? stack : []) {
-    if (followed.has(layer) || !Object.isExtensible(layer)) continue;
-    followed.add(layer);
-    new Patches().methods(layer, CALLS, (original) => {
-      return function (this: unknown, incoming: object, response: unknown, passOn: (error?: unknown) => unknown) {
-        const own = requests.get(incoming);
-        function next(error?: unknown): unknown {
-          if (own && error && error !== 'route' && error !== 'router') own.error = error;
-          return passOn(error);
-        }
-        return original().call(this, incoming, response, own ? next : passOn);
-      };
-    });
-  }
+  if (followed.has(prototype) || Object.isFrozen(prototype)) return;
+  followed.add(prototype);
+  new Patches().methods(prototype, CALLS, (original) => {
+    return function (this: unknown, incoming: object, response: unknown, passOn: (error?: unknown) => unknown) {
+      const own = requests.get(incoming);
+      function next(error?: unknown): unknown {
+        if (own && error && error !== 'route' && error !== 'router') own.error = error;
+        return passOn(error);
+      }
+      return original().call(this, incoming, response, own ? next : passOn);
+    };
+  });
+}
+
+/** Express 4 has it as `_router`, and throws if `router` is read. */
+export function routerOf(app: unknown): Layered | undefined {
+  if (typeof app !== 'function') return undefined;
+  return ('lazyrouter' in app ? dataOf(app, '_router') : Reflect.get(app, 'router')) as Layered | undefined;
 }

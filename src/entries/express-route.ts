@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http';
-import { followExpressErrors } from './express-errors.ts';
+import { followExpressErrors, routerOf } from './express-errors.ts';
 import type { TracedRequest } from './requests.ts';
 
 export interface ExpressRequest extends IncomingMessage {
+  app?: unknown;
   originalUrl?: string;
   baseUrl?: string;
   params?: Record<string, unknown> | undefined;
@@ -15,12 +16,14 @@ export interface ExpressRequest extends IncomingMessage {
  */
 export function followExpressRoute(request: ExpressRequest, traced: TracedRequest): void {
   if (request.originalUrl === undefined) return;
+  followExpressErrors(request, routerOf(request.app), traced);
   const parameters = new Map<unknown, string>();
   follow(request, 'params', (params) => {
     for (const [name, value] of Object.entries(params ?? {})) parameters.set(value, `:${name}`);
   });
   follow(request, 'route', (route) => {
     if (route?.path === undefined) return;
+    // A mounted router may come from another copy of Express.
     followExpressErrors(request, route, traced);
     const prefix = (request.baseUrl ?? '')
       .split('/')

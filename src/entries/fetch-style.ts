@@ -17,6 +17,9 @@ export interface HonoContextLike {
   header(name: string, value: string, options?: { append?: boolean }): void;
 }
 
+/** Hono answers 500 for this, with an error that no middleware sees. */
+const NO_RESPONSE = { name: 'HttpError', message: 'No handler returned a response' };
+
 /** Makes each request to a handler from `Request` to `Response` a trace, which ends when the response is returned. */
 export function fetchHandler<Rest extends unknown[]>(
   lens: AnyLens,
@@ -44,7 +47,8 @@ export function honoMiddleware<Context extends HonoContextLike = HonoContextLike
 ): (context: Context, next: () => Promise<void>) => Promise<void> {
   const requests = new Requests('honoMiddleware', lens, options);
   const { entries } = requests;
-  return async (context, next) => {
+  return async (context, passOn) => {
+    const next = (): Promise<void> => answering(context, passOn);
     if (!entries) return next();
     const traced = requests.begin(context, incomingOf(context.req.raw));
     if (!traced) return entries.runIn(undefined, next, undefined, []) as Promise<void>;
@@ -55,12 +59,17 @@ export function honoMiddleware<Context extends HonoContextLike = HonoContextLike
     await failing(traced, () => traced.entry.run(next, undefined, []));
     const answered = matchedRoutes[context.req.routeIndex];
     if (answered && !(answered.method === 'ALL' && answered.path.endsWith('*'))) traced.routed(answered.path);
-    traced.error = context.error;
-    // Hono answers 500 if no handler has made a response.
+    traced.error = context.finalized ? context.error : NO_RESPONSE;
     if (context.finalized)
       for (const [header, value] of headersOf(traced, context.res)) context.header(header, value, { append: true });
     traced.end(context.finalized ? context.res.status : 500, context.req.raw.signal.aborted);
   };
+}
+
+/** Hono answers 404 for a lone handler that returns nothing, and 500 once there is a middleware, such as this one. */
+async function answering(context: HonoContextLike, next: () => Promise<void>): Promise<void> {
+  await next();
+  if (!context.finalized && context.req.matchedRoutes.length === 2) context.res = await context.notFound();
 }
 
 function incomingOf(request: Request): Incoming {

@@ -330,3 +330,50 @@ it('has the error that an Express route threw or passed on, if the answer is a 5
     undefined,
   ]);
 });
+
+it('has the error of an Express middleware, also where no route or error handler follows', async () => {
+  const { lens, ofKind } = watching();
+  const app = express()
+    .set('env', 'test')
+    .use(httpMiddleware(lens))
+    .use('/throws', () => JSON.parse('{'))
+    .use(
+      '/rejects',
+      express.Router().use(() => Promise.reject(new RangeError('late'))),
+    );
+  const url = await listening(createServer(app));
+  for (const path of ['throws', 'rejects']) expect((await fetch(`${url}/${path}`)).status).toBe(500);
+  await expect.poll(() => ofKind('request').map(({ error }) => error?.name)).toEqual(['SyntaxError', 'RangeError']);
+});
+
+it('leaves the answer to a Hono handler that returns nothing as it is without the lens', async () => {
+  const { lens, ofKind } = watching();
+  const answers = async (app) => {
+    app
+      .get('/alone', () => {})
+      .get('/later', async () => {})
+      .get(
+        '/behind',
+        async (_, next) => void (await next()),
+        () => {},
+      )
+      .notFound((context) => context.text('nothing here', 404))
+      .onError((_, context) => context.text('failed', 500));
+    const all = [];
+    for (const path of ['/alone', '/later', '/behind', '/missing']) all.push(await (await app.request(path)).text());
+    return all;
+  };
+  const bare = await answers(new Hono());
+  for (const middleware of [
+    honoMiddleware(lens),
+    honoMiddleware(lens, { ignore: ['*'] }),
+    honoMiddleware(createLens({ enabled: false })),
+  ])
+    expect(await answers(new Hono().use(middleware))).toEqual(bare);
+  expect(ofKind('request').map(({ attributes, error }) => [attributes.status, error?.message])).toEqual([
+    [404, undefined],
+    [404, undefined],
+    [500, 'No handler returned a response'],
+    [404, undefined],
+  ]);
+});
