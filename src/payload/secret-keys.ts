@@ -35,6 +35,8 @@ const HARMLESS_LAST_WORDS = new Set(
     ' ',
   ),
 );
+/** These name a record. A `resetTokenId` or Vault's `secret_id` may be the secret itself. */
+const HARMLESS_KEYS = /^(?:token|apikey|credential)ids?$/;
 const HARMLESS_FIRST_WORDS = new Set(['has', 'is', 'max', 'min', 'num']);
 
 /** `unless-number` is for `tokens`, which is a list of secrets in one app and an amount of text in another. */
@@ -52,6 +54,7 @@ export function createKeyJudge(extraKeys: readonly string[]): (key: string) => K
     const last = words.at(-1) ?? '';
     if (hasPhrase(words, extra) || matchesExtra(key.toLowerCase())) return 'secret';
     if (words.length > 1 && (HARMLESS_LAST_WORDS.has(last) || HARMLESS_FIRST_WORDS.has(words[0] ?? ''))) return 'plain';
+    if (HARMLESS_KEYS.test(words.join(''))) return 'plain';
     if (hasPhrase(words, builtIn)) return last === 'tokens' ? 'unless-number' : 'secret';
     return SECRET_LAST_WORDS.has(last) || SECRET_ENDINGS.test(words.join('')) ? 'secret' : 'plain';
   };

@@ -16,16 +16,26 @@ it.each([
   'client_secret',
   'cardNumber',
   'auth',
+  'secret_id',
+  'resetTokenId',
   'tax_id',
   'internal_note',
 ])('the key %s holds a secret', (key) => expect(redactor.key(key)).toBe('secret'));
 
-it.each(['author', 'tokenCount', 'passenger', 'secretary', 'key', 'id', 'passwordChangedAt', 'shipping'])(
-  'the key %s stays readable',
-  (key) => {
-    expect(redactor.key(key)).toBe('plain');
-  },
-);
+it.each([
+  'author',
+  'tokenCount',
+  'passenger',
+  'secretary',
+  'key',
+  'id',
+  'passwordChangedAt',
+  'shipping',
+  'tokenId',
+  'api_key_id',
+])('the key %s stays readable', (key) => {
+  expect(redactor.key(key)).toBe('plain');
+});
 
 // Put together here, so that no scanner takes this file for a leak.
 const PREFIXES = [
