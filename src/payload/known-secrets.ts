@@ -1,10 +1,78 @@
+import { types } from 'node:util';
 import { isJsonObject, type Json } from '../model/json.ts';
+import { dataOf } from '../model/reflect.ts';
 import { REDACTED } from './redactor.ts';
+
+// Secrets that are known by their value: those that a user supplies for a replay, and those that a key rule has hidden.
+
+/** Values that snapshots have hidden, as they were found. They stay in memory, for as long as their trace does. */
+export type Secrets = (string | number)[];
 
 /** A shorter text is hidden only where it stands alone, since it would be found inside much that is no secret. */
 const SHORTEST_INSIDE = 4;
 const SHORTEST_NUMBER = 3;
+/** A shorter one, such as a PIN, counts as quoted only as a whole word. */
+const SHORTEST_IN_WORD = 8;
+/** A longer one is known by its beginning, since it may have been cut. */
+const KNOWN_BY = 100;
+const MAX_SECRETS = 32;
+const MAX_SECRET_LENGTH = 8192;
+const MAX_VISITED = 32;
 const OWN_KEY = /^(?:\$type|errorOf|offsetMs|clues)$/;
+
+/** Adds a value that a snapshot hides, or the texts and numbers inside it. It runs none of the app's code. */
+export function withSecret(secrets: Secrets | undefined, value: unknown): Secrets | undefined {
+  if (typeof value !== 'object' || value === null) return withLeaf(secrets, value);
+  let all = secrets;
+  const queue = [value];
+  let visited = 0;
+  for (const object of queue) {
+    if (types.isProxy(object) || ArrayBuffer.isView(object)) continue;
+    const keys = Array.isArray(object) ? object.keys() : Object.keys(object);
+    for (const key of keys) {
+      if (++visited > MAX_VISITED) return all;
+      const inner = dataOf(object, key);
+      if (typeof inner === 'object' && inner !== null) queue.push(inner);
+      else all = withLeaf(all, inner);
+    }
+  }
+  return all;
+}
+
+/** Past the limit, the oldest gives way. */
+function withLeaf(secrets: Secrets | undefined, value: unknown): Secrets | undefined {
+  if (typeof value !== 'number' && (typeof value !== 'string' || value.length > MAX_SECRET_LENGTH)) return secrets;
+  if (!secrets) return [value];
+  if (!secrets.includes(value) && secrets.push(value) > MAX_SECRETS) secrets.shift();
+  return secrets;
+}
+
+/** Hides the secrets wherever a text quotes them: as they are, escaped as in JSON, or encoded as in a URL. */
+export function withoutSecrets(text: string, secrets: Secrets | undefined): string {
+  if (!secrets) return text;
+  const quoted = secrets
+    .flatMap((secret) => formsOf(`${secret}`))
+    .filter((form) => form.length >= SHORTEST_NUMBER && text.includes(form.slice(0, KNOWN_BY)))
+    .sort((a, b) => b.length - a.length);
+  return quoted.length === 0 ? text : text.replace(new RegExp(quoted.map(patternOf).join('|'), 'g'), REDACTED);
+}
+
+function formsOf(secret: string): string[] {
+  const credentials = /^(?:Bearer|Basic|Token) +(\S+)$/i.exec(secret)?.[1] ?? '';
+  const encoded = encodeURIComponent(secret.replace(/\p{Surrogate}/gu, ''));
+  return [secret, credentials, JSON.stringify(secret).slice(1, -1), encoded];
+}
+
+function patternOf(form: string): string {
+  const literal = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+  if (form.length > KNOWN_BY) return `${literal(form)}|${literal(form.slice(0, KNOWN_BY))}\\S*`;
+  return form.length < SHORTEST_IN_WORD ? `(?<![A-Za-z\\d])${literal(form)}(?![A-Za-z\\d])` : literal(form);
+}
+
+/** The same for each text in a snapshot. */
+export function jsonWithoutSecrets(json: Json, secrets: Secrets | undefined): Json {
+  return secrets ? mapLeaves(json, (leaf) => (typeof leaf === 'string' ? withoutSecrets(leaf, secrets) : leaf)) : json;
+}
 
 /** Makes the function that hides these very values, and all that is inside them, in JSON that is redacted already. */
 export function hiding(secrets: readonly Json[]): (json: string) => string {
@@ -19,21 +87,20 @@ export function hiding(secrets: readonly Json[]): (json: string) => string {
     .filter(Boolean)
     .sort((a, b) => b.length - a.length);
   const inside = texts.filter(({ length }) => length >= SHORTEST_INSIDE);
-  const hideIn = (text: string): string => {
-    // A long one may have been cut.
-    const isCutSecret = inside.some((secret) => secret.length > 100 && text.includes(secret.slice(0, 100)));
-    return texts.includes(text) || isCutSecret
-      ? REDACTED
-      : inside.reduce((clean, secret) => clean.replaceAll(secret, REDACTED), text);
+  const hide = (leaf: string | number): Json => {
+    if (texts.includes(`${leaf}`)) return REDACTED;
+    if (typeof leaf === 'number') return leaf;
+    const isCutSecret = inside.some((secret) => secret.length > KNOWN_BY && leaf.includes(secret.slice(0, KNOWN_BY)));
+    return isCutSecret ? REDACTED : inside.reduce((clean, secret) => clean.replaceAll(secret, REDACTED), leaf);
   };
-  const hide = (value: Json): Json => {
-    if (Array.isArray(value)) return value.map(hide);
-    if (isJsonObject(value))
-      return Object.fromEntries(
-        Object.entries(value).map(([key, field]) => [key, OWN_KEY.test(key) ? field : hide(field)]),
-      );
-    if (typeof value === 'number') return texts.includes(`${value}`) ? REDACTED : value;
-    return typeof value === 'string' ? hideIn(value) : value;
-  };
-  return (json) => JSON.stringify(hide(JSON.parse(json)));
+  return (json) => JSON.stringify(mapLeaves(JSON.parse(json), hide));
+}
+
+function mapLeaves(value: Json, map: (leaf: string | number) => Json): Json {
+  if (Array.isArray(value)) return value.map((item) => mapLeaves(item, map));
+  if (isJsonObject(value))
+    return Object.fromEntries(
+      Object.entries(value).map(([key, field]) => [key, OWN_KEY.test(key) ? field : mapLeaves(field, map)]),
+    );
+  return typeof value === 'string' || typeof value === 'number' ? map(value) : value;
 }

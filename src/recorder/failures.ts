@@ -1,7 +1,10 @@
-import type { SpanDetails } from '../model/span.ts';
+import type { SpanDetails, SpanError } from '../model/span.ts';
 import { snapshotError } from '../payload/error-snapshot.ts';
+import type { Secrets } from '../payload/known-secrets.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import type { LiveSpan } from './live-span.ts';
+
+export type PartWithSecrets = LiveSpan['part'] & { secrets?: Secrets | undefined };
 
 /** Knows an error again, so that the spans it passes through need no copy, and the error groups count it once. */
 export class Failures {
@@ -10,6 +13,7 @@ export class Failures {
   /** The part in which each was last counted; 0 outside a trace. What is no object is known only while it is the latest. */
   private readonly counted = new WeakMap<object, number>();
   private latest: { error: unknown; key: number } | undefined;
+  private latestText: { text: string; secrets: Secrets } | undefined;
 
   constructor(snapshotter: Snapshotter) {
     this.snapshotter = snapshotter;
@@ -22,9 +26,17 @@ export class Failures {
     const grouped = isRun && this.count(error, part.key) ? { isGrouped: true as const } : {};
     const first = isObject(error) ? this.firstSeen.get(error) : undefined;
     if (first?.key === part.key && first.seq > seq) return { errorOf: first.seq, ...grouped };
-    const snapshot = snapshotError(error, this.snapshotter);
+    const snapshot = this.snapshot(error, part);
     if (isObject(error)) this.firstSeen.set(error, { key: part.key, seq });
     return { error: snapshot, ...grouped };
+  }
+
+  /** A thrown text cannot carry its trace's secrets as an object does, so the latest is known again outside it. */
+  snapshot(error: unknown, part: PartWithSecrets | undefined): SpanError {
+    const { latestText } = this;
+    const secrets = part?.secrets ?? (latestText && latestText.text === error ? latestText.secrets : undefined);
+    if (secrets && typeof error === 'string') this.latestText = { text: error, secrets };
+    return snapshotError(error, this.snapshotter, secrets);
   }
 
   /** False if it has been counted in that part already. Outside a trace (0), in any part; without a key, anywhere. */

@@ -2,7 +2,6 @@ import { types } from 'node:util';
 import { quote } from '../model/lens-error.ts';
 import { LOG_LEVELS, type LogLevel, SEVERITIES, type Severity } from '../model/mark.ts';
 import { dataOf } from '../model/reflect.ts';
-import { snapshotError } from '../payload/error-snapshot.ts';
 import { textOf } from './carrier.ts';
 import { onUncaught } from './exit.ts';
 import { putMark } from './marks.ts';
@@ -65,7 +64,7 @@ function putError(
   isUncaught = false,
 ): void {
   try {
-    const snapshot = snapshotError(error, recorder.snapshotter);
+    const snapshot = recorder.failures.snapshot(error, recorder.current()?.part);
     const message = `${isUncaught ? 'Uncaught ' : ''}${snapshot.name}: ${snapshot.message}`;
     // The span that threw it has it already.
     const span = isRepeat && isUncaught ? undefined : recorder.current();

@@ -1,6 +1,8 @@
 import { now, toEpochMs } from '../model/clock.ts';
 import type { LooseMark } from '../model/mark.ts';
 import type { Mark } from '../model/span.ts';
+import { jsonWithoutSecrets, withoutSecrets } from '../payload/known-secrets.ts';
+import type { PartWithSecrets } from './failures.ts';
 import { isTooLate, type LiveSpan } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
 
@@ -26,12 +28,14 @@ export function putMark(
     const { snapshotter, buffer } = recorder;
     const { redactor } = snapshotter;
     const at = now();
+    const secrets = (around?.part as PartWithSecrets | undefined)?.secrets;
+    const isName = type === 'audit' || type === 'checkpoint';
     const mark: Omit<Mark, 'offsetMs'> = {
       type,
       level: redactor.text(level, 20),
-      message: redactor.text(message, MAX_MESSAGE, type === 'audit' || type === 'checkpoint'),
+      message: redactor.text(type === 'heartbeat' ? message : withoutSecrets(message, secrets), MAX_MESSAGE, isName),
     };
-    if (fields !== undefined) mark.fields = snapshotter.toJson(fields);
+    if (fields !== undefined) mark.fields = jsonWithoutSecrets(snapshotter.toJson(fields), secrets);
     if (actor !== undefined) mark.actor = redactor.text(actor, 200);
     if (lap) mark.lap = lap;
     // A span that still runs takes marks however old its trace is.
