@@ -1,6 +1,8 @@
 import { now, toEpochMs } from '../model/clock.ts';
 import type { LooseMark } from '../model/mark.ts';
+import { errorHeading } from '../model/reflect.ts';
 import type { Mark } from '../model/span.ts';
+import { messageWithoutValues } from '../payload/driver-errors.ts';
 import { jsonWithoutSecrets, withoutSecrets } from '../payload/known-secrets.ts';
 import type { PartWithSecrets } from './failures.ts';
 import { isTooLate, type LiveSpan } from './live-span.ts';
@@ -58,4 +60,10 @@ export function putMark(
   } catch (fault) {
     recorder.fault = fault;
   }
+}
+
+/** An error as a part of a log line. */
+export function headingOf(error: Error): string {
+  const { name, message } = errorHeading(error);
+  return `${name}: ${messageWithoutValues(error, message) ?? message}`;
 }

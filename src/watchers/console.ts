@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { errorHeading } from '../model/reflect.ts';
+import { headingOf } from '../recorder/marks.ts';
 import { builtIn } from './driver.ts';
 
 /** Makes marks of `console.warn` and `console.error`. Objects go in as snapshots, so that none of their code runs twice. */
@@ -20,7 +20,7 @@ export const consoleWatcher = builtIn('console', (tap) => {
 /** Fills in `%s` and its like before redaction, which needs to see `password=` and its value together. */
 function messageOf(args: unknown[]): string {
   const words = args.map((argument) => {
-    if (types.isNativeError(argument)) return Object.values(errorHeading(argument)).join(': ');
+    if (types.isNativeError(argument)) return headingOf(argument);
     return Object(argument) === argument ? '' : String(argument);
   });
   const first =

@@ -60,6 +60,19 @@ it('records a statement that cannot be prepared as a failed query, without its v
   expect(JSON.stringify(lens.spans())).not.toContain('MARK');
 });
 
+it("keeps the values of a driver's error out of the line that logs it", () => {
+  const { lens } = watching({ watchers: ['better-sqlite3', 'console'] });
+  const db = open();
+  lens.trace('job', () => {
+    try {
+      db.exec("select 1 where 1 'MARK'");
+    } catch (error) {
+      console.warn('failed:', error);
+    }
+  });
+  expect(lens.spans()[0].marks).toMatchObject([{ message: 'failed: SqliteError: near [REDACTED]' }]);
+});
+
 it('counts one duplicate where a listener runs one statement twice with the same value', async () => {
   const app = project();
   await app.run(`import Database from 'better-sqlite3';
