@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { findProperty } from '../model/reflect.ts';
 import { headingOf } from '../recorder/marks.ts';
 import { builtIn } from './driver.ts';
 
@@ -20,7 +21,7 @@ export const consoleWatcher = builtIn('console', (tap) => {
 /** Fills in `%s` and its like before redaction, which needs to see `password=` and its value together. */
 function messageOf(args: unknown[]): string {
   const words = args.map((argument) => {
-    if (types.isNativeError(argument)) return headingOf(argument);
+    if (isError(argument)) return headingOf(argument);
     return Object(argument) === argument ? '' : String(argument);
   });
   const first =
@@ -28,4 +29,10 @@ function messageOf(args: unknown[]): string {
       ? (words.shift() as string).replace(/%[sdifjoO]/g, (sign) => words.shift() ?? sign)
       : '';
   return [first, ...words].filter(Boolean).join(' ');
+}
+
+/** Some are not native, such as better-sqlite3's. */
+function isError(value: unknown): value is Error {
+  if (typeof value !== 'object' || value === null) return false;
+  return types.isNativeError(value) || ['message', 'stack'].every((key) => findProperty(value, key));
 }
