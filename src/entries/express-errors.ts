@@ -1,6 +1,6 @@
 import { dataOf } from '../model/reflect.ts';
 import { Patches } from '../recorder/patches.ts';
-import type { TracedRequest } from './requests.ts';
+import type { TracedRequest } from './traced-request.ts';
 
 /** How Express 5 and 4 call a handler or middleware. What it throws, rejects with or passes on all goes to `next`. */
 const CALLS = ['handleRequest', 'handle_request'];

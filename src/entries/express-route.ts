@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { followExpressErrors, routerOf } from './express-errors.ts';
-import type { TracedRequest } from './requests.ts';
+import type { TracedRequest } from './traced-request.ts';
 
 export interface ExpressRequest extends IncomingMessage {
   app?: unknown;

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type AnyLens, serve } from './node-http.ts';
-import { type HttpOptions, Requests, type TracedRequest } from './requests.ts';
+import { type HttpOptions, Requests } from './requests.ts';
+import type { TracedRequest } from './traced-request.ts';
 
 /** The part of Fastify's request that the plugin uses. */
 export interface FastifyRequestLike {

@@ -1,5 +1,6 @@
 import type { AnyLens } from './node-http.ts';
-import { type HttpOptions, type Incoming, Requests, type TracedRequest } from './requests.ts';
+import { type HttpOptions, type Incoming, Requests } from './requests.ts';
+import type { TracedRequest } from './traced-request.ts';
 
 /** The part of Hono's context that the middleware uses. */
 export interface HonoContextLike {

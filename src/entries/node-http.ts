@@ -3,8 +3,9 @@ import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { AppFunction } from '../recorder/context.ts';
 import { Patches } from '../recorder/patches.ts';
 import { type ExpressRequest, followExpressRoute } from './express-route.ts';
-import { type HttpOptions, Requests, type TracedRequest } from './requests.ts';
+import { type HttpOptions, Requests } from './requests.ts';
 import { withTraceHeaders } from './response-headers.ts';
+import type { TracedRequest } from './traced-request.ts';
 
 /** What the middleware needs of a lens: it must be one that `createLens` made. */
 export interface AnyLens {

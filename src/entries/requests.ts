@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto';
 import { type Check, checkArguments, isFunction, isTextList } from '../model/arguments.ts';
-import { MEASURES } from '../model/batch.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { compilePatterns, type NameTest } from '../model/pattern.ts';
 import { pathPattern } from '../model/route.ts';
-import { serverTimingOf, type TimingMetric } from '../model/server-timing.ts';
 import { textOf } from '../recorder/carrier.ts';
-import { type Entries, type Entry, entriesOf } from '../recorder/entries.ts';
+import { type Entries, entriesOf } from '../recorder/entries.ts';
+import { TracedRequest } from './traced-request.ts';
 
 /** `Request` is what the framework gives its handlers. */
 export interface HttpOptions<Request> {
@@ -137,64 +136,5 @@ export class Requests<Request> {
       this.entries?.recorder.warn(`The request option ${option} failed, and is left out: ${messageOf(error)}`, error);
       return undefined;
     }
-  }
-}
-
-interface RequestFacts {
-  method: string;
-  url: string;
-  headers: [name: string, value: string][];
-  user(): string | undefined;
-  hasRoute: boolean;
-  serverTiming: boolean;
-}
-
-export class TracedRequest {
-  readonly entry: Entry;
-  /** For the response. */
-  readonly headers: [name: string, value: string][];
-  /** What the framework caught, if it tells. */
-  error: unknown;
-  private readonly facts: RequestFacts;
-  private readonly effectTimes: ReadonlyMap<string, { count: number; ms: number }> | undefined;
-  private readonly checkpoints: readonly TimingMetric[];
-  private route: string | undefined;
-
-  constructor(entry: Entry, facts: RequestFacts) {
-    this.entry = entry;
-    this.facts = facts;
-    this.headers = facts.headers;
-    this.effectTimes = facts.serverTiming ? entry.timeEffects() : undefined;
-    this.checkpoints = facts.serverTiming ? entry.listCheckpoints() : [];
-  }
-
-  routed(pattern: string): void {
-    this.route = pattern;
-    if (!this.facts.hasRoute) this.entry.rename(`${this.facts.method} ${pattern}`);
-  }
-
-  serverTiming(): string | undefined {
-    if (!this.effectTimes) return undefined;
-    const effects = [...this.effectTimes].map(([name, { count, ms }]) => ({ name, ms, description: `${count}` }));
-    return serverTimingOf([{ name: 'total', ms: this.entry.elapsedMs }, ...effects, ...this.checkpoints]);
-  }
-
-  /** Without a status, the client went away before the answer began, or the handler threw. */
-  end(status: number | undefined, isAborted = status === undefined): void {
-    const { entry, error } = this;
-    if (!entry.span.open) return;
-    // Scanners ask for thousands of paths that do not exist.
-    if (status === 404 && this.route === undefined) this.routed('(no route)');
-    if (status !== undefined) entry.measure(MEASURES.status, status);
-    // Only the route tells that a segment is a `:token`.
-    entry.describe({
-      url: entry.recorder.snapshotter.redactor.url(this.facts.url, this.route),
-      ...(isAborted && error === undefined && { aborted: true }),
-    });
-    const user = this.facts.user();
-    if (user !== undefined) entry.tag({ user });
-    if ((status ?? 0) >= 500 || (isAborted && error !== undefined))
-      entry.fail(error ?? { name: 'HttpError', message: `The app answered ${status}` });
-    else entry.end();
   }
 }

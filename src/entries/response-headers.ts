@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { TracedRequest } from './requests.ts';
+import type { TracedRequest } from './traced-request.ts';
 
 const SERVER_TIMING = 'Server-Timing';
 

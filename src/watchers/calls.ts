@@ -80,29 +80,25 @@ export function callbackOrPromise(
 
 /** Sees the calls of one object's method, where adding a listener would change how the object behaves. */
 export function observe(object: object, key: string, see: (...args: unknown[]) => void): void {
-  const original: unknown = Reflect.get(object, key);
-  if (typeof original !== 'function') return;
-  const value = function (this: unknown, ...args: unknown[]): unknown {
-    see(...args);
-    return Reflect.apply(original, this, args);
-  };
-  const enumerable = Object.getOwnPropertyDescriptor(object, key)?.enumerable ?? false;
-  Reflect.defineProperty(object, key, { value, enumerable, configurable: true, writable: true });
+  replaceOwn(object, key, (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      see(...args);
+      return Reflect.apply(original, this, args);
+    };
+  });
 }
 
 /** Makes these methods of one object, which its socket calls, run in the context of the app's call. */
 export function bindMethods(object: object, keys: readonly string[], tap: EffectTap): void {
-  for (const key of keys) {
-    const original: unknown = Reflect.get(object, key);
-    const enumerable = Object.getOwnPropertyDescriptor(object, key)?.enumerable ?? false;
-    if (typeof original === 'function')
-      Reflect.defineProperty(object, key, {
-        value: tap.bind(original),
-        enumerable,
-        configurable: true,
-        writable: true,
-      });
-  }
+  for (const key of keys) replaceOwn(object, key, (original) => tap.bind(original));
+}
+
+/** For an object that lasts one call, so nothing is kept to undo it. A frozen one stays as it is. */
+function replaceOwn(object: object, key: string, replace: (original: AppFunction) => AppFunction): void {
+  const original: unknown = Reflect.get(object, key);
+  if (typeof original !== 'function') return;
+  const enumerable = Object.getOwnPropertyDescriptor(object, key)?.enumerable ?? false;
+  Reflect.defineProperty(object, key, { value: replace(original), enumerable, configurable: true, writable: true });
 }
 
 /** A method that is no effect, but whose callback must run in its caller's context. */

@@ -1,4 +1,4 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { watchChannel } from './channel.ts';
 import { builtIn } from './driver.ts';
 import { Outgoing } from './outgoing.ts';
 
@@ -19,17 +19,8 @@ interface Message {
 export const fetchWatcher = builtIn('fetch', (tap) => {
   // Only `create` comes in the caller's context; on a reused socket, the others come in that of its first request.
   const requests = new WeakMap<object, Outgoing>();
-  const listen = (name: string, see: (message: Message) => void): void => {
-    const listener = (message: unknown): void => {
-      try {
-        see(message as Message);
-      } catch {
-        // An exception in a subscriber would end the process.
-      }
-    };
-    subscribe(`undici:request:${name}`, listener);
-    tap.patches.onUndo(() => unsubscribe(`undici:request:${name}`, listener));
-  };
+  const listen = (name: string, see: (message: Message) => void): void =>
+    watchChannel(tap, `undici:request:${name}`, see);
 
   listen('create', ({ request }) => {
     // A WebSocket never has the end of a response.

@@ -1,7 +1,7 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { ClientRequest, type IncomingMessage } from 'node:http';
 import { leave } from '../recorder/context.ts';
 import { observe } from './calls.ts';
+import { watchChannel } from './channel.ts';
 import { builtIn } from './driver.ts';
 import { Outgoing } from './outgoing.ts';
 
@@ -15,8 +15,7 @@ export const httpWatcher = builtIn('http', (tap) => {
   if (!('_storeHeader' in prototype)) throw new Error('this version of Node is not supported');
 
   // A server that was started in a listener would otherwise put its first seconds of requests into that trace.
-  subscribe('http.server.request.start', leave);
-  tap.patches.onUndo(() => unsubscribe('http.server.request.start', leave));
+  watchChannel(tap, 'http.server.request.start', leave);
 
   tap.patches.method(prototype, '_storeHeader', (original) => {
     return function (this: ClientRequest, ...args: unknown[]): unknown {

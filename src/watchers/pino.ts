@@ -1,4 +1,4 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { watchChannel } from './channel.ts';
 import { builtIn } from './driver.ts';
 
 interface Message {
@@ -13,21 +13,14 @@ const MAX_LINE = 100_000;
 
 /** Makes marks of pino's warnings and errors, from version 9.10 on. It reads the finished line, so pino's own `redact` holds. */
 export const pinoWatcher = builtIn('pino', (tap) => {
-  const listener = (message: unknown): void => {
-    try {
-      const { instance, arguments: args, result } = message as Message;
-      if (args[2] < WARN || !tap.effects()) return;
-      const line = result.length > MAX_LINE ? { msg: '[cut: the line is over 100 KB]' } : JSON.parse(result);
-      const { level: _, time: __, pid: ___, hostname: ____, msg, ...fields } = line;
-      tap.mark(
-        instance.levels.labels[args[2]] ?? 'error',
-        msg ?? '',
-        Object.keys(fields).length > 0 ? fields : undefined,
-      );
-    } catch {
-      // An exception in a subscriber would end the process.
-    }
-  };
-  subscribe(CHANNEL, listener);
-  tap.patches.onUndo(() => unsubscribe(CHANNEL, listener));
+  watchChannel<Message>(tap, CHANNEL, ({ instance, arguments: args, result }) => {
+    if (args[2] < WARN || !tap.effects()) return;
+    const line = result.length > MAX_LINE ? { msg: '[cut: the line is over 100 KB]' } : JSON.parse(result);
+    const { level: _, time: __, pid: ___, hostname: ____, msg, ...fields } = line;
+    tap.mark(
+      instance.levels.labels[args[2]] ?? 'error',
+      msg ?? '',
+      Object.keys(fields).length > 0 ? fields : undefined,
+    );
+  });
 });

@@ -4,7 +4,8 @@ import { type EffectTap, spanOf } from '../recorder/effect-tap.ts';
 import type { LiveSpan } from '../recorder/live-span.ts';
 import { observe } from './calls.ts';
 import { hookMethod } from './driver.ts';
-import { maySteer, type Query, SqlConnection, type StatementText } from './sql-connection.ts';
+import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
+import type { StatementText } from './sql-statements.ts';
 
 // better-sqlite3 and node:sqlite have the same synchronous methods.
 
