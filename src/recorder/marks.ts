@@ -1,6 +1,10 @@
 import { now, toEpochMs } from '../model/clock.ts';
 import type { LooseMark } from '../model/mark.ts';
+import { errorHeading } from '../model/reflect.ts';
 import type { Mark } from '../model/span.ts';
+import { messageWithoutValues } from '../payload/driver-errors.ts';
+import { jsonWithoutSecrets, withoutSecrets } from '../payload/known-secrets.ts';
+import type { PartWithSecrets } from './failures.ts';
 import { isTooLate, type LiveSpan } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
 
@@ -26,12 +30,14 @@ export function putMark(
     const { snapshotter, buffer } = recorder;
     const { redactor } = snapshotter;
     const at = now();
+    const secrets = (around?.part as PartWithSecrets | undefined)?.secrets;
+    const isName = type === 'audit' || type === 'checkpoint';
     const mark: Omit<Mark, 'offsetMs'> = {
       type,
       level: redactor.text(level, 20),
-      message: redactor.text(message, MAX_MESSAGE, type === 'audit' || type === 'checkpoint'),
+      message: redactor.text(type === 'heartbeat' ? message : withoutSecrets(message, secrets), MAX_MESSAGE, isName),
     };
-    if (fields !== undefined) mark.fields = snapshotter.toJson(fields);
+    if (fields !== undefined) mark.fields = jsonWithoutSecrets(snapshotter.toJson(fields), secrets);
     if (actor !== undefined) mark.actor = redactor.text(actor, 200);
     if (lap) mark.lap = lap;
     // A span that still runs takes marks however old its trace is.
@@ -54,4 +60,10 @@ export function putMark(
   } catch (fault) {
     recorder.fault = fault;
   }
+}
+
+/** An error as a part of a log line. */
+export function headingOf(error: Error): string {
+  const { name, message } = errorHeading(error);
+  return `${name}: ${messageWithoutValues(error, message) ?? message}`;
 }

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { errorHeading } from '../model/reflect.ts';
+import { findProperty } from '../model/reflect.ts';
+import { headingOf } from '../recorder/marks.ts';
 import { builtIn } from './driver.ts';
 
 /** Makes marks of `console.warn` and `console.error`. Objects go in as snapshots, so that none of their code runs twice. */
@@ -20,7 +21,7 @@ export const consoleWatcher = builtIn('console', (tap) => {
 /** Fills in `%s` and its like before redaction, which needs to see `password=` and its value together. */
 function messageOf(args: unknown[]): string {
   const words = args.map((argument) => {
-    if (types.isNativeError(argument)) return Object.values(errorHeading(argument)).join(': ');
+    if (isError(argument)) return headingOf(argument);
     return Object(argument) === argument ? '' : String(argument);
   });
   const first =
@@ -28,4 +29,10 @@ function messageOf(args: unknown[]): string {
       ? (words.shift() as string).replace(/%[sdifjoO]/g, (sign) => words.shift() ?? sign)
       : '';
   return [first, ...words].filter(Boolean).join(' ');
+}
+
+/** Some are not native, such as better-sqlite3's. */
+function isError(value: unknown): value is Error {
+  if (typeof value !== 'object' || value === null) return false;
+  return types.isNativeError(value) || ['message', 'stack'].every((key) => findProperty(value, key));
 }

@@ -4,7 +4,8 @@ import { type EffectTap, spanOf } from '../recorder/effect-tap.ts';
 import type { LiveSpan } from '../recorder/live-span.ts';
 import { observe } from './calls.ts';
 import { hookMethod } from './driver.ts';
-import { maySteer, type Query, SqlConnection, type StatementText } from './sql-connection.ts';
+import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
+import type { StatementText } from './sql-statements.ts';
 
 // better-sqlite3 and node:sqlite have the same synchronous methods.
 
@@ -95,6 +96,27 @@ export class SqliteCalls {
         const result = run(query, original, this, args);
         query.done(undefined);
         return result;
+      };
+    });
+  }
+
+  /** A statement that cannot be prepared is a failed query. It has not run, so it begins or ends no transaction. */
+  hookPrepare(prototype: object, onPrepared: (statement: object, database: object) => void): void {
+    const calls = this;
+    hookMethod(this.tap, prototype, 'prepare', (original) => {
+      return function prepare(this: object, ...args: unknown[]): unknown {
+        let statement: object;
+        try {
+          statement = Reflect.apply(original, this, args);
+        } catch (error) {
+          const [sql] = args;
+          const connection = typeof sql === 'string' && calls.tap.effects() ? calls.connectionOf(this) : undefined;
+          if (connection)
+            calls.tap.open(connection.statements.of(sql as string).statement, prepare)?.fail(calls.tap.scrub(error));
+          throw error;
+        }
+        onPrepared(statement, this);
+        return statement;
       };
     });
   }
