@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { classNameOf, dataOf, errorHeading, readBuiltIn } from '../model/reflect.ts';
+import { messageWithoutValues } from './driver-errors.ts';
 
 /** How a snapshot shows an object that is neither a plain object nor an array. */
 export interface Outline {
@@ -9,7 +10,7 @@ export interface Outline {
   opaque?: true;
   /** What the platform keeps in internal slots, as ordinary fields. */
   slots?: Record<string, unknown>;
-  /** Its own properties are left out: they are its bytes or characters. */
+  /** Its own properties are left out: they are its bytes or characters, or a statement's values. */
   slotsOnly?: true;
   /** An instance of one of the app's classes, which may be an entity. */
   custom?: true;
@@ -55,7 +56,13 @@ export function outlineOf(value: object, prototype: object | null, maxItems: num
   }
   if (types.isNativeError(value) || type === 'DOMException') {
     const cause = dataOf(value, 'cause');
-    return { type, slots: { ...errorHeading(value), ...(cause !== undefined && { cause }) } };
+    const heading = errorHeading(value);
+    const message = messageWithoutValues(value, heading.message);
+    const slots = { ...heading, ...(cause !== undefined && { cause }) };
+    if (message === undefined) return { type, slots };
+    // A driver's error has the statement's values in its own fields too: `sql`, `detail`, `parameters`.
+    const code = dataOf(value, 'code');
+    return { type, slots: { ...slots, message, ...(code !== undefined && { code }) }, slotsOnly: true };
   }
   if (types.isRegExp(value)) return { type, slots: { value: readBuiltIn(RegExp.prototype, 'source', value) } };
   if (types.isBoxedPrimitive(value)) return { type, slots: { value: unbox(value) }, slotsOnly: true };

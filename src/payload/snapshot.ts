@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import type { Json } from '../model/json.ts';
 import { dataOf, functionName } from '../model/reflect.ts';
 import { outlineOf } from './instances.ts';
+import { type Secrets, withoutSecrets, withSecret } from './known-secrets.ts';
 import { REDACTED, type Redactor, SHORTEST_BARE_SECRET } from './redactor.ts';
 import type { KeyVerdict } from './secret-keys.ts';
 import { isSensitive } from './sensitive.ts';
@@ -62,6 +63,10 @@ export class Snapshotter {
   readonly redactor: Redactor;
   /** The entities that the latest snapshot came across, such as `Order:42`. */
   entities: string[] | undefined;
+  /** The values that the latest snapshot hid. */
+  hidden: Secrets | undefined;
+  /** Those that its trace has hidden before, which an error inside it may quote. */
+  private known: Secrets | undefined;
   private readonly keys = new Map<string, Key>();
   private readonly ancestors: (object | undefined)[] = new Array(MAX_DEPTH).fill(undefined);
   /** For each ancestor, its class or the key that it stands under. */
@@ -76,11 +81,12 @@ export class Snapshotter {
   }
 
   /** Writes a snapshot at `start`, where `MAX_SNAPSHOT_BYTES` must be free, and returns where it ends. */
-  write(value: unknown, out: Buffer, start: number): number {
+  write(value: unknown, out: Buffer, start: number, known?: Secrets): number {
     this.out = out;
     this.position = start;
     this.stop = start + STOP_BYTES;
-    this.entities = undefined;
+    this.entities = this.hidden = undefined;
+    this.known = known;
     this.titles[0] = '';
     try {
       this.value(value, 0);
@@ -116,7 +122,7 @@ export class Snapshotter {
   }
 
   private object(value: object, depth: number): void {
-    if (isSensitive(value)) this.ascii(REDACTED_JSON);
+    if (isSensitive(value)) this.hide(value);
     else if (isProxy(value)) this.ascii('"[Proxy]"');
     else if (depth > 0 && this.isAncestor(value, depth)) this.ascii('"[Circular]"');
     else if (depth >= MAX_DEPTH) this.ascii('"[cut: too deep]"');
@@ -151,7 +157,8 @@ export class Snapshotter {
         (index % 2 === 1 && items.length % 2 === 0) || (typeof previous === 'string' && previous.startsWith('--'));
       const named = followsName && this.namesSecret(previous);
       this.titles[depth] = '';
-      this.value(named ? REDACTED : item, depth);
+      if (named) this.hide(item);
+      else this.value(item, depth);
       previous = item;
     }
     this.out[this.position++] = CLOSE_LIST;
@@ -196,12 +203,17 @@ export class Snapshotter {
       verdict === 'plain'
         ? context !== undefined && this.isSecretInContext(object, name, context, depth)
         : typeof value !== 'boolean' && (verdict === 'secret' || typeof value !== 'number');
-    if (isSecret) this.ascii(REDACTED_JSON);
+    if (isSecret) this.hide(value);
     else if (property.get) this.ascii('"[Getter]"');
     else {
       if (typeof value === 'object') this.titles[depth] = name;
       this.value(value, depth);
     }
+  }
+
+  private hide(value: unknown): void {
+    this.hidden = withSecret(this.hidden, value);
+    this.ascii(REDACTED_JSON);
   }
 
   private isSecretInContext(object: object, name: string, context: Key['context'], depth: number): boolean {
@@ -231,6 +243,8 @@ export class Snapshotter {
       this.ascii('"$type":');
       this.escaped(this.redactor.text(type, MAX_KEY));
     }
+    if (typeof slots?.message === 'string')
+      slots.message = withoutSecrets(withoutSecrets(slots.message, this.known), this.hidden);
     if (slots) this.fields(slots, Object.keys(slots), depth, true);
     const names = slotsOnly ? [] : Object.keys(value);
     this.fields(value, slots ? names.filter((name) => !Object.hasOwn(slots, name)) : names, depth, type !== undefined);

@@ -3,6 +3,7 @@ import * as wire from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, syncWithWallClock, toEpochMs } from '../model/clock.ts';
 import type { Announcement } from '../model/documents.ts';
 import { type Label, MAX_SPANS_PER_TRACE, type SpanDetails } from '../model/span.ts';
+import { withSecret } from '../payload/known-secrets.ts';
 import { MAX_SNAPSHOT_BYTES, type Snapshotter } from '../payload/snapshot.ts';
 import type { LiveLabel, LiveSpan } from './live-span.ts';
 import { observers } from './observers.ts';
@@ -92,7 +93,9 @@ export class BatchBuffer {
     let { textEnd } = this;
     if (copied) {
       const value = part.bytes < MAX_PART_BYTES ? payload : '[cut: the trace is over 16 MB]';
-      textEnd = this.snapshotter.write(value, this.slab.text, textEnd);
+      textEnd = this.snapshotter.write(value, this.slab.text, textEnd, part.secrets);
+      const { hidden } = this.snapshotter;
+      if (hidden) part.secrets = part.secrets ? withSecret(part.secrets, hidden) : hidden;
       if (part.hide) textEnd = this.rewrite(part.hide(this.slab.text.toString('utf8', this.textEnd, textEnd)));
       part.bytes += textEnd - this.textEnd;
     }

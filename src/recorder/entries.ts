@@ -15,8 +15,8 @@ import { listCheckpoints } from './timing-tap.ts';
 
 export interface EntryOptions {
   correlationId?: unknown;
-  from?: Readonly<Record<string, unknown>> | null | undefined;
-  tags?: Record<string, unknown> | undefined;
+  from?: object | null | undefined;
+  tags?: object | undefined;
   /** Tags that go on with the trace, as baggage. */
   travelling?: [name: string, value: string][];
   sampleRate?: number | undefined;

@@ -3,8 +3,7 @@ import { snapshotError } from '../payload/error-snapshot.ts';
 import type { Secrets } from '../payload/known-secrets.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import type { LiveSpan } from './live-span.ts';
-
-export type PartWithSecrets = LiveSpan['part'] & { secrets?: Secrets | undefined };
+import type { Part } from './part.ts';
 
 /** Knows an error again, so that the spans it passes through need no copy, and the error groups count it once. */
 export class Failures {
@@ -32,7 +31,7 @@ export class Failures {
   }
 
   /** A thrown text cannot carry its trace's secrets as an object does, so the latest is known again outside it. */
-  snapshot(error: unknown, part: PartWithSecrets | undefined): SpanError {
+  snapshot(error: unknown, part: Part | undefined): SpanError {
     const { latestText } = this;
     const secrets = part?.secrets ?? (latestText && latestText.text === error ? latestText.secrets : undefined);
     if (secrets && typeof error === 'string') this.latestText = { text: error, secrets };

@@ -4,7 +4,6 @@ import { errorHeading } from '../model/reflect.ts';
 import type { Mark } from '../model/span.ts';
 import { messageWithoutValues } from '../payload/driver-errors.ts';
 import { jsonWithoutSecrets, withoutSecrets } from '../payload/known-secrets.ts';
-import type { PartWithSecrets } from './failures.ts';
 import { isTooLate, type LiveSpan } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
 
@@ -30,7 +29,7 @@ export function putMark(
     const { snapshotter, buffer } = recorder;
     const { redactor } = snapshotter;
     const at = now();
-    const secrets = (around?.part as PartWithSecrets | undefined)?.secrets;
+    const secrets = around?.part.secrets;
     const isName = type === 'audit' || type === 'checkpoint';
     const mark: Omit<Mark, 'offsetMs'> = {
       type,

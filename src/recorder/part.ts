@@ -2,6 +2,7 @@ import { randomFillSync } from 'node:crypto';
 import { toEpochMs } from '../model/clock.ts';
 import { type IdSeed, partIdOf, type SpanReference, spanIdOf, traceIdOf } from '../model/ids.ts';
 import type { Origin } from '../model/segment.ts';
+import type { Secrets } from '../payload/known-secrets.ts';
 
 // Not Math.random: an app that seeds or mocks it would see numbers go missing.
 const pool = new Int32Array(4096);
@@ -43,6 +44,8 @@ export class Part implements IdSeed {
   loops: Set<object> | undefined;
   /** In a replay: takes the secrets that the user has supplied out of JSON. */
   hide: ((json: string) => string) | undefined;
+  /** What its payloads have hidden, and its errors and marks may quote. */
+  secrets: Secrets | undefined;
   /** The tag of the capture that it began in. */
   capture: string | undefined;
   /** Each of its emits and queries gets its call site. */

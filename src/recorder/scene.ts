@@ -1,6 +1,7 @@
 import type { JsonObject } from '../model/json.ts';
 import type { Place } from '../model/place.ts';
 import type { Lap } from '../model/span.ts';
+import type { Secrets } from '../payload/known-secrets.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import type { AppFunction } from './context.ts';
 
@@ -22,7 +23,7 @@ export interface Step {
   /** Leaves it open, with nobody waiting for it, and returns the function that ends it. */
   leaveOpen(): () => void;
   /** Adds a snapshot, as JSON, unless the lens keeps no payloads. */
-  attach(name: string, json: string): void;
+  attach(name: string, json: string, hidden?: Secrets): void;
 }
 
 export interface QueryCount {

@@ -3,6 +3,7 @@ import type { JsonObject } from '../model/json.ts';
 import type { Place } from '../model/place.ts';
 import { MAX_METRICS, type TimingMetric } from '../model/server-timing.ts';
 import { type Lap, MAX_TRACE_AGE_MS } from '../model/span.ts';
+import { withSecret } from '../payload/known-secrets.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import { innermost } from './context.ts';
 import { isTooLate, type LiveSpan, queryTimes } from './live-span.ts';
@@ -74,7 +75,8 @@ class SpanScene implements Scene {
     return {
       run: (fn, self, args) => recorder.run(span, fn, self, args, 'kept'),
       leaveOpen: () => leaveOpen(recorder, span, this.span),
-      attach(key, json) {
+      attach(key, json, hidden) {
+        span.part.secrets = withSecret(span.part.secrets, hidden);
         if (payloads) guarded(recorder, () => recorder.note(span, { attributes: { [key]: JSON.parse(json) } }));
       },
     };

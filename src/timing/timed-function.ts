@@ -54,14 +54,15 @@ function begin(name: string, args: unknown[], callee: AppFunction): { step: Step
     arguments: snapshotter.toText(args),
     callSite,
   };
+  const { hidden } = snapshotter;
   keep(call);
   const step = scene?.step(name, callSite ? { callSite } : undefined);
-  step?.attach('arguments', call.arguments);
+  step?.attach('arguments', call.arguments, hidden);
   const start = now();
   const onEnded: OnEnded = (failed, outcome) => {
     call.durationMs = now() - start;
     call.status = failed ? 'error' : 'ok';
-    if (failed) call.error = snapshotError(outcome, snapshotter);
+    if (failed) call.error = snapshotError(outcome, snapshotter, hidden);
     else {
       call.result = snapshotter.toText(types.isPromise(outcome) ? readValue(outcome) : outcome);
       step?.attach('result', call.result);

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -113,8 +113,7 @@ for (const [system, scheme, driver] of [
       const app = await recorded(system);
       const options = { env: { EVENT_LENS_DB: db.url, NODE_PATH: '' } };
       expect(await app.json(`explain ${HASH}`, options)).toMatchObject({ system, scans: [{ verdict: 'needs-index' }] });
-      rmSync(join(app.folder, 'node_modules', driver));
-      expect(await app.cli(`explain ${HASH}`, options)).toMatchObject({
+      expect(await app.start([app.uninstall(driver), 'explain', HASH], options).done).toMatchObject({
         code: 2,
         stderr: expect.stringContaining(`"npm install ${driver}"`),
       });

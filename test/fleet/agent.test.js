@@ -259,3 +259,16 @@ describe('an agent', () => {
     expect(absent.stderr).not.toContain('pa55');
   });
 });
+
+it.each([
+  ['pg', 'postgres://me:hunter2@127.0.0.1:1/db'],
+  ['ioredis', 'redis://:hunter2@127.0.0.1:1'],
+])('says to install %s if it is not there, and the app runs', async (name, store) => {
+  const app = project();
+  app.uninstall(name);
+  const { code, stderr } = await app.run(`${shop({ store })} place(1);`);
+  expect([code, stderr]).toEqual([
+    0,
+    expect.stringMatching(new RegExp(`^event-lens: [^\\n]*"npm install ${name}".\\n$`)),
+  ]);
+});

@@ -77,3 +77,27 @@ it.each(['postgres://app:MARK@HOST/lens', 'http://HOST/'])(
     expectDiscreet(bytesIn(app));
   },
 );
+
+it.each(['throw new Error(text)', 'throw text', 'await wait(1); throw new Error(text)'])(
+  'hides what a key rule has hidden where the same trace quotes it, and ends with: %s',
+  async (ending) => {
+    const app = project();
+    await app.run(`import Database from 'better-sqlite3';
+      import { timed } from 'event-lens/timing';
+      const lens = createLens({ watchers: ['default', 'console'] });
+      const bus = lens.wrap(new EventEmitter());
+      const refuse = timed(({ otp }) => { throw new Error(otp); }, 'refuse');
+      bus.on('login', ${ending.includes('await') ? 'async' : ''} function check({ password, credentials }) {
+        const text = 'SEEN ' + password + ' and ' + credentials.key;
+        console.error(text);
+        lens.log('warn', text, { text });
+        lens.error(new Error('handled', { cause: new Error(text) }));
+        bus.emit('failed', { error: new Error(text) });
+        try { refuse({ otp: 'MARK-three' }); } catch {}
+        try { new Database(':memory:').exec("select 1 where 1 'MARK-four'"); } catch (error) { bus.emit('failed', error); }
+        ${ending};
+      });
+      bus.emit('login', { password: 'MARK-one', credentials: { key: 'MARK-two' } });`);
+    expectDiscreet(bytesIn(app));
+  },
+);

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -60,6 +60,13 @@ export function project(onFinished = onTestFinished) {
     write,
     start,
     startApp,
+    /** Takes a package away. Through its link, the lens would still find it, so that becomes a copy; returns its command. */
+    uninstall(name) {
+      for (const link of [name, 'event-lens']) rmSync(join(folder, 'node_modules', link), { recursive: true });
+      for (const file of ['bin', 'dist', 'package.json'])
+        cpSync(join(ROOT, file), join(folder, 'node_modules/event-lens', file), { recursive: true });
+      return join(folder, 'node_modules/event-lens/bin/event-lens.js');
+    },
     run: (source, options) => startApp(source, options).done,
     cli,
     async json(args, options) {
