@@ -18,8 +18,6 @@ const BACKLOG_BYTES = 48 * MB;
 /** Traces that have begun may go on a little longer, so that a full buffer rarely leaves half a trace. */
 const HARD_BACKLOG_BYTES = BACKLOG_BYTES + 8 * MB;
 const MAX_PART_BYTES = 16 * MB;
-/** A smaller batch is copied out, so that a trickle does not tie up a slab for each few spans. */
-const LEND_BYTES = 128 * 1024;
 const HAND_OVER_MS = 50;
 
 const { INTS, TIMES, ENDED, REVISION, FLAGS, OFFSET, DURATION, BLOCKING } = wire;
@@ -256,8 +254,8 @@ export class BatchBuffer {
     ints[at + wire.SEQ] = span.seq;
     ints[at + wire.PARENT_SEQ] = span.parentSeq;
     ints[at + wire.LABEL] = this.indexOfLabel(span.label);
-    const isDispatch = span.label.label.kind === 'dispatch';
-    const cause = span.run === span || span.label.label.kind === 'step' ? undefined : span.run;
+    const isDispatch = span.label.kind === 'dispatch';
+    const cause = span.run === span || span.label.kind === 'step' ? undefined : span.run;
     ints[at + wire.CAUSE] = cause ? this.indexOfLabel(cause.label) : -1;
     ints[at + wire.CAUSE_SEQ] = cause ? cause.seq : -1;
     ints[at + wire.PARENT_LABEL] = isDispatch && span.parent ? this.indexOfLabel(span.parent.label) : -1;
@@ -291,45 +289,11 @@ export class BatchBuffer {
 
   private pack(): wire.Batch {
     const { slab } = this;
-    const parts = slab.parts.subarray(0, this.parts.length * wire.PART_FIELDS);
-    const origins: wire.Batch['origins'] = [];
-    let bytes = this.stringBytes + parts.byteLength + this.textEnd + this.count * (INTS * 4 + TIMES * 8);
-    this.parts.forEach((part, index) => {
-      const at = index * wire.PART_FIELDS;
-      parts[at + wire.KEY] = part.key;
-      parts[at + wire.STARTED_AT] = part.startedAt;
-      parts[at + wire.START] = part.start;
-      parts[at + wire.RANDOM] = part.random0;
-      parts[at + wire.RANDOM + 1] = part.random1;
-      parts[at + wire.RANDOM + 2] = part.random2;
-      parts[at + wire.RANDOM + 3] = part.random3;
-      parts[at + wire.SAMPLED] = part.isWithdrawn ? wire.WITHDRAWN : part.sampled ? 1 : 0;
-      parts[at + wire.BEGUN] = part.begun;
-      parts[at + wire.OPEN] = part.open;
-      if (part.origin || part.capture !== undefined) {
-        const json = JSON.stringify(
-          part.capture === undefined ? part.origin : { ...part.origin, capture: part.capture },
-        );
-        origins.push([index, json]);
-        bytes += json.length + 32;
-      }
-    });
-    const ints = slab.ints.subarray(0, this.count * INTS);
-    const times = slab.times.subarray(0, this.count * TIMES);
-    const measures = slab.measures.subarray(0, this.measured * 3);
-    bytes += measures.byteLength;
-    const text = new Uint8Array(slab.text.buffer, slab.text.byteOffset, this.textEnd);
+    const { count, measured, textEnd } = this;
+    const origins = slab.writeParts(this.parts);
+    const stringBytes = origins.reduce((sum, [, json]) => sum + json.length + 32, this.stringBytes);
     return {
-      ...(bytes >= LEND_BYTES
-        ? { ints, times, parts, measures, text, lease: slab.lease }
-        : {
-            ints: ints.slice(),
-            times: times.slice(),
-            parts: parts.slice(),
-            measures: measures.slice(),
-            text: text.slice(),
-            lease: undefined,
-          }),
+      ...slab.contents({ count, parts: this.parts.length, measured, textEnd }, stringBytes),
       labels: this.labels,
       notes: this.notes,
       origins,
@@ -343,7 +307,6 @@ export class BatchBuffer {
       sentAtEpoch: toEpochMs(now()),
       isLast: this.isEnding,
       dropped: this.dropped,
-      bytes,
     };
   }
 }

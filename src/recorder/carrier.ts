@@ -22,11 +22,12 @@ export interface Inheritance {
 
 /** `travelling` are tags of this part's own that go on with the trace. */
 export function inherit(
-  from: Readonly<Record<string, unknown>> | null | undefined,
+  carrier: object | null | undefined,
   correlationId: unknown,
   travelling: [name: string, value: string][],
   redactor: Redactor,
 ): Inheritance {
+  const from = carrier as Readonly<Record<string, unknown>> | null | undefined;
   const parent = parseTraceParent(textOf(from?.traceparent));
   const id = textOf(correlationId) ?? textOf(from?.[CORRELATION_KEY]);
   const origin: Origin = {};

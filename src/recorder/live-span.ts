@@ -8,6 +8,8 @@ import type { Part } from './part.ts';
 /** A label that remembers its place in the batch, so that a name crosses to the writer once per batch. */
 export class LiveLabel {
   readonly label: Label;
+  /** Labels have many shapes, which makes reading one slow. */
+  readonly kind: Label['kind'];
   batch = 0;
   index = 0;
   isRegistered = false;
@@ -18,6 +20,7 @@ export class LiveLabel {
 
   constructor(label: Label) {
     this.label = label;
+    this.kind = label.kind;
   }
 }
 
@@ -83,7 +86,7 @@ export class LiveSpan {
     this.parentSeq = parent ? parent.seq : -1;
     this.label = label;
     this.owner = part.owner;
-    const { kind } = label.label;
+    const { kind } = label;
     this.run = kind === 'listener' || (!parent && kind !== 'dispatch') ? this : parent?.run;
     this.awaited = kind === 'dispatch' || (parent?.awaited ?? false);
     this.start = start;

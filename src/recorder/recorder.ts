@@ -141,12 +141,7 @@ export class Recorder {
     this.buffer.makeRoom();
     const start = now();
     const parent = origin?.parent || origin?.link ? undefined : activeOpenTelemetrySpan();
-    const part = new Part(
-      this,
-      start,
-      this.sampleRateOf?.(label.label.kind) ?? 1,
-      parent ? { ...origin, parent } : origin,
-    );
+    const part = new Part(this, start, this.sampleRateOf?.(label.kind) ?? 1, parent ? { ...origin, parent } : origin);
     part.hide = hide;
     part.dropped = this.running.isFlooded;
     if (this.capture) this.capture.claim(part);

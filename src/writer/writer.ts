@@ -34,7 +34,8 @@ export interface WriterHost {
 }
 
 const COMMIT_EVERY_MS = 200;
-const COMMIT_BYTES = 512 * 1024;
+/** Small enough for its objects to die young. At 512 KB, collecting them took a third of the time. */
+const COMMIT_BYTES = 128 * 1024;
 const TIDY_MS = 25;
 const REPLAY_POLL_MS = 150;
 const CAPTURE_POLL_MS = 400;
