@@ -56,6 +56,8 @@ const SECRET_PARAMETERS = /^(?:key|appid|code|sig|sid|session|(?:x-(?:amz|goog)-
 /** A secret without a shape of its own has one of these near it. */
 const CONTEXT = /[\s:=<%]/;
 const NAMED_HINT = / -|^--|<|"value"|password '/i;
+/** What any built-in rule needs, or JSON would escape, for one search in place of several. */
+const ANY_HINT = new RegExp(`[^ !#$&(-9;>-[\\]-~]| -|^--|earer|EARER|Basic|${SHAPE_HINT.source}`);
 
 /** No built-in rule matches text that is shorter than this and has none of those. */
 export const SHORTEST_BARE_SECRET = 12;
@@ -86,6 +88,11 @@ export class Redactor {
       if (key.length <= 200) this.verdicts.set(key, verdict);
     }
     return verdict;
+  }
+
+  /** True only for printable ASCII without a quote or backslash, in which no rule finds anything. Most text is that. */
+  isPlain(text: string): boolean {
+    return !this.hasOwnPatterns && !ANY_HINT.test(text);
   }
 
   /** Redacts, then cuts to `maxLength` characters and marks the cut. The work is bounded however long the text is. */

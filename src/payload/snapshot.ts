@@ -1,12 +1,13 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
+import { writeDigits } from '../model/digits.ts';
 import type { Json } from '../model/json.ts';
 import { dataOf, functionName } from '../model/reflect.ts';
 import { outlineOf } from './instances.ts';
 import { type Secrets, withoutSecrets, withSecret } from './known-secrets.ts';
 import { REDACTED, type Redactor, SHORTEST_BARE_SECRET } from './redactor.ts';
-import type { KeyVerdict } from './secret-keys.ts';
 import { isSensitive } from './sensitive.ts';
+import { type Key, MAX_KEY, SnapshotKeys } from './snapshot-keys.ts';
 
 /** No snapshot is longer than this. */
 export const MAX_SNAPSHOT_BYTES = 16 * 1024;
@@ -14,27 +15,15 @@ export const MAX_SNAPSHOT_BYTES = 16 * 1024;
 const STOP_BYTES = MAX_SNAPSHOT_BYTES - 2560;
 const MAX_DEPTH = 10;
 const MAX_ITEMS = 100;
+/** Up to here, copying character by character is quicker than a call. */
+const SHORT_TEXT = 64;
 const MAX_STRING = 2000;
-const MAX_KEY = 100;
 const MAX_ENTITIES = 20;
-const MAX_CACHED_KEYS = 5000;
 const REDACTED_JSON = JSON.stringify(REDACTED);
 const HUGE_BIGINT = 10n ** 200n;
 
 const NAME_KEYS = ['name', 'key', 'field', 'Name', 'Key', 'property', 'column', 'path'];
-const CONTEXTS = [
-  [/^(?:value|(?:old|new)(?:_?value)?|before|after)$/i, 'beside'],
-  [/^(?:id|number)$/i, 'below'],
-] as const;
 const OWNS_SECRETS = /(?:card|session)$/i;
-
-interface Key {
-  /** `"key":` in UTF-8. */
-  bytes: Uint8Array;
-  verdict: KeyVerdict;
-  /** It is secret only beside a name, as in `{ name: 'password', value }`, or below one, as in `card.number`. */
-  context: 'beside' | 'below' | undefined;
-}
 
 const { isProxy } = types;
 const lookUpGetter = (Object.prototype as { __lookupGetter__?: unknown }).__lookupGetter__ as (
@@ -67,21 +56,24 @@ export class Snapshotter {
   hidden: Secrets | undefined;
   /** Those that its trace has hidden before, which an error inside it may quote. */
   private known: Secrets | undefined;
-  private readonly keys = new Map<string, Key>();
+  private readonly keys: SnapshotKeys;
   private readonly ancestors: (object | undefined)[] = new Array(MAX_DEPTH).fill(undefined);
   /** For each ancestor, its class or the key that it stands under. */
   private readonly titles: string[] = new Array(MAX_DEPTH + 1).fill('');
   private readonly scratch = Buffer.allocUnsafeSlow(MAX_SNAPSHOT_BYTES);
   private out: Buffer = this.scratch;
+  private view: DataView = new DataView(this.scratch.buffer);
   private position = 0;
   private stop = 0;
 
   constructor(redactor: Redactor) {
     this.redactor = redactor;
+    this.keys = new SnapshotKeys(redactor);
   }
 
   /** Writes a snapshot at `start`, where `MAX_SNAPSHOT_BYTES` must be free, and returns where it ends. */
   write(value: unknown, out: Buffer, start: number, known?: Secrets): number {
+    if (out !== this.out) this.view = new DataView(out.buffer, out.byteOffset, out.length);
     this.out = out;
     this.position = start;
     this.stop = start + STOP_BYTES;
@@ -109,7 +101,7 @@ export class Snapshotter {
 
   private value(value: unknown, depth: number): void {
     if (typeof value === 'string') this.string(value);
-    else if (typeof value === 'number') this.ascii(Number.isFinite(value) ? `${value}` : `"[${value}]"`);
+    else if (typeof value === 'number') this.number(value);
     else if (typeof value === 'boolean') this.ascii(value ? 'true' : 'false');
     else if (value === null) this.ascii('null');
     else if (typeof value === 'object') this.object(value, depth);
@@ -119,6 +111,11 @@ export class Snapshotter {
     else if (typeof value === 'bigint') {
       this.typed('BigInt', value < HUGE_BIGINT && value > -HUGE_BIGINT ? `${value}` : '[cut: over 200 digits]');
     }
+  }
+
+  private number(value: number): void {
+    if (value >= 0 && (value | 0) === value) this.position = writeDigits(this.out, this.position, value | 0);
+    else this.ascii(Number.isFinite(value) ? `${value}` : `"[${value}]"`);
   }
 
   private object(value: object, depth: number): void {
@@ -194,10 +191,11 @@ export class Snapshotter {
   }
 
   private field(object: object, name: string, property: PropertyDescriptor, depth: number): void {
-    const { bytes, verdict, context } = this.keys.get(name) ?? this.learn(name);
-    const { out, position } = this;
-    for (let offset = 0; offset < bytes.length; offset++) out[position + offset] = bytes[offset] as number;
-    this.position = position + bytes.length;
+    const { words, length, verdict, context } = this.keys.get(name);
+    const { view, position } = this;
+    for (let index = 0; index < words.length; index++)
+      view.setInt32(position + 4 * index, words[index] as number, true);
+    this.position = position + length;
     const { value } = property;
     const isSecret =
       verdict === 'plain'
@@ -266,29 +264,22 @@ export class Snapshotter {
     );
   }
 
-  private learn(name: string): Key {
-    // `$type` and `$cut` are the snapshot's own, so the app's keys of that form get one more `$`.
-    const shown = /^\$+(?:type|cut)$/.test(name) ? `$${name}` : this.redactor.text(name, MAX_KEY);
-    const bytes = new TextEncoder().encode(`${JSON.stringify(shown)}:`);
-    const key: Key = {
-      bytes,
-      verdict: this.redactor.key(name),
-      context: CONTEXTS.find(([pattern]) => pattern.test(name))?.[1],
-    };
-    if (this.keys.size >= MAX_CACHED_KEYS) this.keys.clear();
-    if (name.length <= MAX_KEY) this.keys.set(name, key);
-    return key;
-  }
-
   private string(text: string): void {
     if (text.length < SHORTEST_BARE_SECRET && !this.redactor.hasOwnPatterns && this.plainString(text)) return;
     const room = Math.max(MAX_KEY, this.stop - this.position);
+    if (text.length <= Math.min(MAX_STRING, room) && this.redactor.isPlain(text)) {
+      this.out[this.position++] = QUOTE;
+      if (text.length <= SHORT_TEXT) this.ascii(text);
+      else this.position += this.out.write(text, this.position, 'latin1');
+      this.out[this.position++] = QUOTE;
+      return;
+    }
     let clean = this.redactor.text(text, Math.min(MAX_STRING, room));
     // A character takes up to six bytes once it is escaped.
     if (clean.length * 6 > room && Buffer.byteLength(JSON.stringify(clean)) > room + MAX_KEY) {
       clean = this.redactor.text(text, Math.max(MAX_KEY, Math.floor(room / 6)));
     }
-    if (clean.length > 64 || !this.plainString(clean)) this.escaped(clean);
+    if (clean.length > SHORT_TEXT || !this.plainString(clean)) this.escaped(clean);
   }
 
   /** Writes text that needs no escaping, or returns false having written nothing. */

@@ -1,5 +1,7 @@
+import { writeDigits } from '../model/digits.ts';
+
 const USUAL_BYTES = 64 * 1024;
-const [COMMA, OPEN, CLOSE, MINUS, ZERO] = [44, 91, 93, 45, 48];
+const [COMMA, OPEN, CLOSE, MINUS] = [44, 91, 93, 45];
 
 /**
  * Writes nested JSON lists as bytes. Joining strings left some 4 KB of garbage for each trace, and collecting that was
@@ -33,15 +35,8 @@ export class ListWriter {
     }
     const bytes = this.makeRoom(12);
     if (rounded < 0) bytes[this.at++] = MINUS;
-    let rest = Math.abs(rounded) | 0;
-    let { at } = this;
-    for (let more = rest; more > 9; more = (more / 10) | 0) at++;
-    bytes[at + 1] = COMMA;
-    this.at = at + 2;
-    do {
-      bytes[at--] = ZERO + (rest % 10);
-      rest = (rest / 10) | 0;
-    } while (rest > 0);
+    this.at = writeDigits(bytes, this.at, Math.abs(rounded) | 0);
+    bytes[this.at++] = COMMA;
   }
 
   /** An item that is JSON already. */

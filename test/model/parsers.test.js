@@ -115,6 +115,34 @@ it('redacts any text within its length', () => {
   );
 });
 
+it('calls a text plain only if no rule and no escape would change it', () => {
+  const redactor = new Redactor({ keys: [], patterns: [] });
+  const words = [
+    'Bearer',
+    'BEARER',
+    'bearer',
+    'Basic',
+    'password',
+    '--password',
+    '-u',
+    'sk-',
+    'eyJ',
+    'AKIA',
+    'dXNlcjpwYXNzd29yZDEyMzQ1',
+  ];
+  const piece = fc.oneof(
+    fc.constantFrom(...words),
+    fc.constant(' '),
+    fc.string({ unit: 'binary-ascii', maxLength: 1 }),
+  );
+  const plain = fc
+    .sample(fc.array(piece, { maxLength: 4 }), 30_000)
+    .map((pieces) => pieces.join(''))
+    .filter((text) => redactor.isPlain(text));
+  expect(plain.length).toBeGreaterThan(1000);
+  expect(plain.filter((text) => JSON.stringify(redactor.text(text, 2000)) !== `"${text}"`)).toEqual([]);
+});
+
 it('takes any option, from code or a variable, or refuses it with an error of its own', () => {
   const folder = temporaryFolder();
   const text = textOf([

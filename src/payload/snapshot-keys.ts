@@ -1,0 +1,62 @@
+import type { Redactor } from './redactor.ts';
+import type { KeyVerdict } from './secret-keys.ts';
+
+export const MAX_KEY = 100;
+const MAX_CACHED = 5000;
+const CONTEXTS = [
+  [/^(?:value|(?:old|new)(?:_?value)?|before|after)$/i, 'beside'],
+  [/^(?:id|number)$/i, 'below'],
+] as const;
+
+export interface Key {
+  name: string;
+  /** `"key":` in UTF-8, four bytes to a number, and how many bytes that is. */
+  words: number[];
+  length: number;
+  verdict: KeyVerdict;
+  /** It is secret only beside a name, as in `{ name: 'password', value }`, or below one, as in `card.number`. */
+  context: 'beside' | 'below' | undefined;
+  /** The key that came after it last time. Payloads repeat themselves, and this saves most look-ups. */
+  next: Key | undefined;
+}
+
+/** What a snapshot needs to know of each key, worked out once. */
+export class SnapshotKeys {
+  private readonly redactor: Redactor;
+  private readonly known = new Map<string, Key>();
+  private latest: Key;
+
+  constructor(redactor: Redactor) {
+    this.redactor = redactor;
+    this.latest = this.learn('');
+  }
+
+  get(name: string): Key {
+    const { latest } = this;
+    let key = latest.next;
+    if (key === undefined || key.name !== name) {
+      key = this.known.get(name) ?? this.learn(name);
+      if (name.length > MAX_KEY) return key;
+      latest.next = key;
+    }
+    this.latest = key;
+    return key;
+  }
+
+  private learn(name: string): Key {
+    // `$type` and `$cut` are the snapshot's own, so the app's keys of that form get one more `$`.
+    const shown = /^\$+(?:type|cut)$/.test(name) ? `$${name}` : this.redactor.text(name, MAX_KEY);
+    const bytes = Buffer.from(`${JSON.stringify(shown)}:\0\0\0`);
+    const key: Key = {
+      name,
+      words: Array.from({ length: bytes.length >> 2 }, (_, index) => bytes.readInt32LE(4 * index)),
+      length: bytes.length - 3,
+      verdict: this.redactor.key(name),
+      context: CONTEXTS.find(([pattern]) => pattern.test(name))?.[1],
+      next: undefined,
+    };
+    if (this.known.size >= MAX_CACHED) this.known.clear();
+    if (name.length <= MAX_KEY) this.known.set(name, key);
+    return key;
+  }
+}
