@@ -20,13 +20,32 @@ interface Watch {
   quiet: OnSettled[] | undefined;
 }
 
+class Itself {
+  constructor(object: object) {
+    // biome-ignore lint/correctness/noConstructorReturn: this is what lets a subclass put its private field on any object
+    return object;
+  }
+}
+
+/** Keeps a promise's watch in a private field, which the app cannot see. With a WeakMap, an async listener cost a third more. */
+class Watched extends Itself {
+  readonly #watch: Watch = { at: undefined, quiet: undefined };
+
+  static find(promise: object): Watch | undefined {
+    return #watch in promise ? promise.#watch : undefined;
+  }
+
+  static of(promise: object): Watch {
+    return Watched.find(promise) ?? new Watched(promise).#watch;
+  }
+}
+
 const HOOK_IDLE_MS = 200;
 /** One promise may be returned by any number of runs. Past this many they stay unfinished, to bound memory. */
 const MAX_WATCHERS = 10_000;
 /** With this many pending, a promise is first looked at, which costs a few microseconds. */
 const CROWD = 2000;
 const { then } = Promise.prototype;
-const watches = new WeakMap<Promise<unknown>, Watch>();
 let pending = 0;
 let stopHook: (() => void) | undefined;
 let idleTimer: NodeJS.Timeout | undefined;
@@ -57,7 +76,7 @@ export function watchPromise(promise: Promise<unknown>, use: PromiseUse, onSettl
 }
 
 export function settledAt(promise: Promise<unknown>): number | undefined {
-  return watches.get(promise)?.at;
+  return Watched.find(promise)?.at;
 }
 
 function watchQuietly(promise: Promise<unknown>, onSettled: OnSettled): void {
@@ -78,19 +97,14 @@ function reportIfSettled(promise: Promise<unknown>, onSettled: OnSettled): boole
 
 function watchOf(promise: Promise<unknown>): Watch {
   stopHook ??= promiseHooks.onSettled(onResolved) as () => void;
-  let watch = watches.get(promise);
-  if (!watch) {
-    watch = { at: undefined, quiet: undefined };
-    watches.set(promise, watch);
-  }
-  return watch;
+  return Watched.of(promise);
 }
 
 /** V8 calls this just before it changes the state, and also when a promise only starts to follow another. */
 function onResolved(promise: Promise<unknown>): void {
   // An exception that left a promise hook would be fatal, and a full stack can throw one anywhere.
   try {
-    const watch = watches.get(promise);
+    const watch = Watched.find(promise);
     if (!watch) return;
     watch.at = now();
     if (watch.quiet) inMicrotask(() => check(promise, watch));
