@@ -76,6 +76,8 @@ export class LiveSpan {
   isCancelledBy: ((error: unknown) => boolean) | undefined;
   marks = 0;
   isLetGo = false;
+  /** Its place among the spans that wait. */
+  waitingAt = -1;
 
   constructor(part: Part, parent: LiveSpan | undefined, label: LiveLabel, start: number, flags = 0) {
     const isLate = parent !== undefined && !parent.open;

@@ -94,7 +94,7 @@ export function runCancellable<T>(
       span.flags |= CANCELLED;
       recorder.note(span, { attributes: { cancelled: why } });
       // Before its call has returned, the span is ended by that.
-      if (recorder.running.suspended.has(span)) {
+      if (span.waitingAt >= 0) {
         recorder.running.resume(span);
         recorder.release(span, now());
       }

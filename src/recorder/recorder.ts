@@ -233,7 +233,7 @@ export class Recorder {
 
   /** Ends the spans whose promises have settled but not yet called back, for callers that cannot wait for that. */
   endSettled(): void {
-    for (const [span, promise] of this.running.suspended) {
+    for (const [span, promise] of this.running.suspended.list()) {
       if (!promise) continue;
       const result = readPromise(promise);
       if (result.state !== 'pending')

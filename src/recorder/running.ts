@@ -3,9 +3,8 @@ import { formatDuration, parseDuration } from '../model/duration.ts';
 import { LensError, quote } from '../model/lens-error.ts';
 import { titleOf } from '../model/span.ts';
 import type { LiveSpan } from './live-span.ts';
+import { Waiting } from './waiting.ts';
 
-/** Spans past this many are waited for but not named, so that listeners that never settle cost no more memory. */
-const MAX_NAMED = 10_000;
 const MAX_LISTED = 10;
 const CROWD = 1000;
 const MAX_BURST = 50_000;
@@ -22,8 +21,7 @@ export function timeoutOf(options: { timeoutMs?: unknown } | undefined, defaultM
 /** The work that dispatches have set off and that is still running. */
 export class Running {
   count = 0;
-  /** The spans that wait, each with its promise if it has one. */
-  readonly suspended = new Map<LiveSpan, Promise<unknown> | undefined>();
+  readonly suspended = new Waiting();
   /** About how many have begun to wait since the event loop last turned, and still do. */
   private burst = 0;
   private isCountingBurst = false;
@@ -40,7 +38,7 @@ export class Running {
 
   /** A span has outlived its synchronous part. */
   suspend(span: LiveSpan, promise: Promise<unknown> | undefined): void {
-    if (this.suspended.size < MAX_NAMED) this.suspended.set(span, promise);
+    this.suspended.add(span, promise);
     if (++this.burst < CROWD || this.isCountingBurst) return;
     this.isCountingBurst = true;
     inMicrotask(() => {
@@ -113,7 +111,7 @@ export class Running {
 
   private describe(matters: (span: LiveSpan) => boolean): string {
     const groups = new Map<string, { runs: number; start: number }>();
-    for (const span of this.suspended.keys()) {
+    for (const [span] of this.suspended.list()) {
       if (!matters(span)) continue;
       const title = titleOf(span.label.label);
       const group = groups.get(title) ?? { runs: 0, start: span.start };

@@ -97,7 +97,7 @@ export class Clues {
     }
     const { running, buffer, exiting } = this.recorder;
     const nowMs = now();
-    for (const span of running.suspended.keys()) {
+    for (const [span] of running.suspended.list()) {
       const ms = nowMs - span.start;
       const isDue = ms >= this.hungMs || (buffer.isEnding && !exiting.includes(span));
       if (!isDue || span.label.label.kind !== 'listener' || this.hung.has(span) || isChatter(span.label.label))
