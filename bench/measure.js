@@ -1,4 +1,9 @@
 import { strictEqual } from 'node:assert';
+// What the contenders' own scaffolding needs is not to count in their start.
+import 'node:child_process';
+import 'node:fs';
+import 'node:os';
+import './cascade.js';
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
 

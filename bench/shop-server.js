@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventEmitter, once } from 'node:events';
 import { createServer } from 'node:http';
 import { createLens } from 'event-lens';
@@ -7,8 +8,8 @@ import pg from 'pg';
 
 // An Express shop on PostgreSQL. An order is one request, two dispatches, four listeners and four queries.
 
-const [database, store] = process.argv.slice(2);
-const lens = createLens({ enabled: store !== undefined, store });
+const [database, mode, store] = process.argv.slice(2);
+const lens = createLens({ enabled: mode === 'traced', store });
 const pool = new pg.Pool({ connectionString: database, max: 8 });
 const bus = lens.wrap(new EventEmitter());
 
@@ -24,7 +25,9 @@ bus.on('stock.reserved', async function confirm({ orderId }, done) {
 });
 
 const app = express();
-if (store) app.use(httpMiddleware(lens));
+const storage = new AsyncLocalStorage();
+if (mode === 'traced') app.use(httpMiddleware(lens));
+if (mode === 'floor') app.use((request, _, next) => storage.run(request, next));
 app.post('/orders', express.json(), async ({ body }, response) => {
   const [{ price }] = (await pool.query('SELECT price FROM products WHERE sku = $1', [body.sku])).rows;
   const [{ id }] = (await pool.query('INSERT INTO orders (sku, total) VALUES ($1, $2) RETURNING id', [body.sku, price]))

@@ -10,10 +10,10 @@ import { orderPayload } from './cascade.js';
 import { connect, scratchDatabase } from './postgres.js';
 import { judge, median } from './targets.js';
 
-// Loads a traced and an untraced shop in turns, each as hard as it will go.
+// Loads three shops in turns, each as hard as it will go. The floor only carries an async context through a request.
 
-const ROUNDS = 9;
-const ROUND_MS = 2500;
+const ROUNDS = 15;
+const ROUND_MS = 1500;
 const CONNECTIONS = 16;
 const PRODUCTS = 1000;
 const SPANS_PER_ORDER = 11;
@@ -64,24 +64,26 @@ try {
   await client.query(`CREATE TABLE products AS SELECT sku, 19.9 AS price, 1000000 AS stock FROM generate_series(1, ${PRODUCTS}) AS sku;
     ALTER TABLE products ADD PRIMARY KEY (sku); CREATE TABLE orders (id serial PRIMARY KEY, sku integer, total numeric, status text)`);
   await client.end();
-  shops.push(await openShop(database.url), await openShop(database.url, store));
-  for (const shop of [...shops, ...shops]) await shop.load();
+  for (const mode of ['untraced', 'floor', 'traced']) shops.push(await openShop(database.url, mode, store));
+  for (const shop of [...shops, ...shops, ...shops, ...shops]) await shop.load();
   for (let round = 0; round < ROUNDS; round++) for (const shop of shops) shop.rounds.push(await shop.load());
-  const [plain, traced] = shops;
+  const [plain, floor, traced] = shops;
   traced.child.disconnect();
   await once(traced.child, 'exit');
   const { spans } = JSON.parse(execFileSync(process.execPath, [COMMAND, 'status', '--json', '--store', store]));
   strictEqual(spans, traced.orders * SPANS_PER_ORDER);
 
   console.log(`${'median'.padEnd(12)}orders a second   µs of the shop's CPU per order`);
-  for (const [title, { rounds }] of Object.entries({ untraced: plain, traced })) {
+  for (const [title, { rounds }] of Object.entries({ untraced: plain, floor, traced })) {
     const [perSecond, cpuUs] = ['perSecond', 'cpuUs'].map((figure) =>
       median(rounds.map((one) => one[figure])).toFixed(0),
     );
     console.log(title.padEnd(12) + perSecond.padStart(15) + cpuUs.padStart(33));
   }
-  const shares = traced.rounds.map(({ perSecond }, round) => perSecond / plain.rounds[round].perSecond);
-  judge([['throughput of a shop, traced against untraced', median(shares), { atLeast: 0.95 }]]);
+  const shareOf = ({ rounds }) =>
+    median(rounds.map(({ perSecond }, round) => perSecond / plain.rounds[round].perSecond));
+  console.log(`\nThe floor has ${shareOf(floor).toFixed(2)} of the untraced throughput.`);
+  judge([['throughput of a shop, traced against untraced', shareOf(traced), { atLeast: 0.95 }]]);
 } finally {
   for (const { child } of shops) child.kill();
   await database.drop();

@@ -1,4 +1,4 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'tsdown';
 
 // File names begin with `event-lens`, which is how a stack frame is known to be the lens's own: see src/model/place.ts.
@@ -22,6 +22,16 @@ const shared = {
 
 function withPrivateGlobals(code) {
   if (code.includes('__zod_global')) return `const zodGlobals = {};\n${code.replaceAll('globalThis', 'zodGlobals')}`;
+}
+
+const BUNDLED = ['zod', 'tinybench', 'json5', 'croner'];
+/** All that `event-lens` itself imports. It goes in one file, not in thirty. */
+const core = new Set();
+
+function findCore() {
+  const reached = new Set([...this.getModuleIds()].filter((id) => /src.lens\.ts$/.test(id)));
+  for (const id of reached) for (const next of this.getModuleInfo(id)?.importedIds ?? []) reached.add(next);
+  for (const id of reached) core.add(id);
 }
 
 rmSync('dist', { recursive: true, force: true });
@@ -62,11 +72,21 @@ await build({
   // zod keeps its settings in globals, and loading it resets their language. An app must not get that from the lens, so
   // the library has a copy of the parts that it uses, with the globals made private. That also loads far faster.
   // tinybench is ESM only, which Jest cannot load from CommonJS. Its copy is in a chunk that only a benchmark loads.
-  deps: { alwaysBundle: [/^zod\b/, 'tinybench'], onlyBundle: ['zod', 'tinybench'] },
-  plugins: [{ name: 'private-zod', transform: withPrivateGlobals }],
+  // The others are copied because each file that is loaded adds to an app's start.
+  deps: { alwaysBundle: [/^zod\b/, ...BUNDLED], onlyBundle: BUNDLED },
+  outputOptions: (options, format, context) => ({
+    ...shared.outputOptions(options, format),
+    ...(!context.cjsDts && { codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] } }),
+  }),
+  plugins: [
+    { name: 'private-zod', transform: withPrivateGlobals },
+    { name: 'find-core', buildEnd: findCore },
+  ],
 });
-for (const name of ['zod', 'tinybench'])
-  writeFileSync(`dist/${name}.LICENSE`, readFileSync(`node_modules/${name}/LICENSE`));
+for (const name of BUNDLED) {
+  const licence = readdirSync(`node_modules/${name}`).find((file) => file.startsWith('LICENSE'));
+  writeFileSync(`dist/${name}.LICENSE`, readFileSync(`node_modules/${name}/${licence}`));
+}
 // CommonJS starts faster in a worker, and the wait at exit includes that start.
 await build({ ...shared, entry: { 'event-lens-writer': 'src/writer/thread.ts' }, format: 'cjs' });
 await build({ ...shared, entry: { 'event-lens-dashboard-thread': 'src/dashboard/mounts/thread.ts' }, format: 'cjs' });

@@ -5,6 +5,9 @@ import { parseDuration } from '../model/duration.ts';
 import { WATCHER_NAMES } from '../model/watcher-names.ts';
 import { alertsSchema, DEFAULT_ALERTS, otlpSchema, outputsSchema } from './outputs.ts';
 
+// Compiling a schema takes longer than the few times that it is used.
+z.config({ jitless: true });
+
 // Each `error` completes the sentence "X is VALUE; expected ...".
 
 const flag = z.boolean({ error: 'true or false' });

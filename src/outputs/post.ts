@@ -1,5 +1,3 @@
-import { request as plainRequest } from 'node:http';
-import { request as secureRequest } from 'node:https';
 import { clearTimeout, setTimeout } from '../model/clock.ts';
 import { codeOf } from '../model/lens-error.ts';
 
@@ -39,7 +37,11 @@ export function post(
         'content-length': Buffer.byteLength(body),
       },
     };
-    const request = (/^https:/i.test(url) ? secureRequest : plainRequest)(url, options, (response) => {
+    // Loaded here, since an app's own thread never posts, and TLS is slow to load.
+    const client = /^https:/i.test(url)
+      ? process.getBuiltinModule('node:https')
+      : process.getBuiltinModule('node:http');
+    const request = client.request(url, options, (response) => {
       let text = '';
       const finish = (): void =>
         resolve({ status: response.statusCode ?? 0, text, retryMs: delayOf(response.headers['retry-after']) });

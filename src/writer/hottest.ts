@@ -1,4 +1,3 @@
-import { gzipSync } from 'node:zlib';
 import type { CpuFindings, CpuOwner, TakenProfile } from '../model/capture.ts';
 import { placed } from '../model/place.ts';
 
@@ -38,7 +37,7 @@ export function cpuFindings(taken: TakenProfile): CpuFindings {
     };
   });
   return {
-    profile: gzipSync(JSON.stringify(profile)).toString('base64'),
+    profile: process.getBuiltinModule('node:zlib').gzipSync(JSON.stringify(profile)).toString('base64'),
     profiledMs: Math.round((profile.endTime - profile.startTime) / 1000),
     owners: ranked.sort((a, b) => b.cpuMs - a.cpuMs).slice(0, MAX_OWNERS),
   };

@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { gzipSync } from 'node:zlib';
 import { codeOf } from '../../model/lens-error.ts';
 import type { OtlpSettings } from '../../model/otlp.ts';
 import type { SentSpan } from '../../model/sent-span.ts';
@@ -33,7 +32,11 @@ async function sendOtlp(
     timeoutMs,
     tls: readFiles(tls),
   };
-  const { status, text, retryMs } = await post(url, gzip ? gzipSync(json) : json, options);
+  const { status, text, retryMs } = await post(
+    url,
+    gzip ? process.getBuiltinModule('node:zlib').gzipSync(json) : json,
+    options,
+  );
   if (status < 200 || status >= 300)
     throw new Refusal(`It answered ${status}.`, PASSING.includes(status) ? retryMs : 'never');
   const rejected = Number(/"rejected(?:Spans|_spans)"\s*:\s*"?(\d+)/.exec(text)?.[1]);
