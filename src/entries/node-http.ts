@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { AppFunction } from '../recorder/context.ts';
 import { Patches } from '../recorder/patches.ts';
-import { type ExpressRequest, followExpressRoute } from './express-route.ts';
+import { type ExpressRequest, followExpress } from './express.ts';
 import { type HttpOptions, Requests } from './requests.ts';
 import { withTraceHeaders } from './response-headers.ts';
 import type { TracedRequest } from './traced-request.ts';
@@ -26,9 +26,7 @@ export function httpMiddleware<Request extends IncomingMessage = IncomingMessage
     // HTTP/2's compatibility classes have all that is used here.
     const [request, response] = [given as Request, answer as ServerResponse];
     // The result is passed on for a server that captures rejections.
-    return serve(requests, request, request, response, next, (traced) =>
-      followExpressRoute(request, traced),
-    ) as undefined;
+    return serve(requests, request, request, response, next, (traced) => followExpress(request, traced)) as undefined;
   };
 }
 

@@ -18,6 +18,7 @@ export class TracedRequest {
   readonly headers: [name: string, value: string][];
   /** What the framework caught, if it tells. */
   error: unknown;
+  beforeEnd: (() => void) | undefined;
   private readonly facts: RequestFacts;
   private readonly effectTimes: ReadonlyMap<string, { count: number; ms: number }> | undefined;
   private readonly checkpoints: readonly TimingMetric[];
@@ -46,6 +47,7 @@ export class TracedRequest {
   end(status: number | undefined, isAborted = status === undefined): void {
     const { entry, error } = this;
     if (!entry.span.open) return;
+    this.beforeEnd?.();
     // Scanners ask for thousands of paths that do not exist.
     if (status === 404 && this.route === undefined) this.routed('(no route)');
     if (status !== undefined) entry.measure(MEASURES.status, status);
