@@ -7,6 +7,8 @@ import { addRollups, selectRollups } from './rollups.ts';
 /** One step holds the write lock for a few milliseconds. */
 const STEP_ROWS = 1000;
 const STEP_BYTES = 2 * 1024 * 1024;
+/** It begins before the limit, so that the write which gets there does not pass it. */
+const FULL_SHARE = 0.97;
 /** Going some way below the limit saves pruning again after every write. */
 const TARGET_SHARE = 0.9;
 const [AUDIT, NOT_AUDIT] = ["'audit'", "'log', 'error'"];
@@ -106,7 +108,7 @@ export class Pruner {
     const [used = 0] = this.connection.column<number>(
       'SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size',
     );
-    const excess = used - maxBytes * (this.shrinking ? TARGET_SHARE : 1);
+    const excess = used - maxBytes * (this.shrinking ? TARGET_SHARE : FULL_SHARE);
     const wasShrinking = this.shrinking;
     this.shrinking = excess > 0;
     if (!this.shrinking) return undefined;
