@@ -96,6 +96,8 @@ export class Drain {
     for (let failures = 0; !this.isClosed; ) {
       try {
         await this.emptyAll();
+        // Up to here, what is added does not wake it.
+        if (this.spool.removed < this.spool.added) continue;
         [failures, this.attemptedAt, this.isIdle] = [0, undefined, true];
         await this.pause(LOOK_FOR_LEFT_MS, true);
         this.isIdle = false;
@@ -110,13 +112,12 @@ export class Drain {
     }
   }
 
-  /** It ends with its own spool empty, in the same turn of the event loop. */
   private async emptyAll(): Promise<void> {
     do {
       if (now() - this.leftSoughtAt < LOOK_FOR_LEFT_MS) continue;
       for (const path of this.folder.others(this.spool)) await this.emptyLeft(path);
       this.leftSoughtAt = now();
-    } while ((await this.deliverSome(this.spool)) || this.spool.removed < this.spool.added);
+    } while (await this.deliverSome(this.spool));
   }
 
   /** One that is damaged, or is another user's, must not hold up the rest. */
