@@ -1,5 +1,6 @@
 import picocolors from 'picocolors';
 import { printable } from '../model/printable.ts';
+import { hasColor } from '../model/variables.ts';
 
 type Colors = ReturnType<typeof picocolors.createColors>;
 
@@ -17,11 +18,9 @@ const MAX_WIDTH = 200;
 
 export function screen(): Screen {
   const { stdout, env } = process;
-  const forced = env.FORCE_COLOR ? !['0', 'false'].includes(env.FORCE_COLOR) : undefined;
-  const colored = forced ?? (!env.NO_COLOR && stdout.isTTY === true && env.TERM !== 'dumb');
   const columns = (stdout.isTTY && stdout.columns) || Math.floor(Number(env.COLUMNS)) || undefined;
   const width = Math.min(MAX_WIDTH, Math.max(MIN_WIDTH, columns ?? PIPE_WIDTH));
-  return { colors: picocolors.createColors(colored), width, fits: columns !== undefined };
+  return { colors: picocolors.createColors(hasColor()), width, fits: columns !== undefined };
 }
 
 /** Data, for stdout. Recorded text in it must already be `printable`. */

@@ -14,3 +14,9 @@ export function isSwitchedOff(environment: Environment): boolean {
 export function clean(value: string | undefined): string {
   return (value ?? '').trim().replace(/^(["'])([^"']*)\1$/, '$2');
 }
+
+/** Whether what is written to stdout may have colour. */
+export function hasColor(): boolean {
+  const { FORCE_COLOR: forced, NO_COLOR: refused, TERM: terminal } = process.env;
+  return forced ? !['0', 'false'].includes(forced) : !refused && process.stdout.isTTY === true && terminal !== 'dumb';
+}

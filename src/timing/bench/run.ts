@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { nextTurn } from '../../model/clock.ts';
 import { LensError, messageOf } from '../../model/lens-error.ts';
 import { printable } from '../../model/printable.ts';
+import { hasColor } from '../../model/variables.ts';
 import { millisecondsOf } from '../durations.ts';
 import { shownName } from '../redaction.ts';
 import { headLine, rowLine } from '../sheet.ts';
@@ -72,11 +73,6 @@ function reportOf(name: string, measured: BenchResult[], payloads: Payloads | un
   if (!payloads) return report;
   const { used, skipped, gaps, classes } = payloads;
   return { ...report, payloads: { used, skipped, gaps, classes } };
-}
-
-function hasColor(): boolean {
-  const { FORCE_COLOR: forced, NO_COLOR: refused, TERM: terminal } = process.env;
-  return forced ? !['0', 'false'].includes(forced) : !refused && process.stdout.isTTY === true && terminal !== 'dumb';
 }
 
 function writePage(path: string, page: string): void {
