@@ -19,7 +19,7 @@ export interface CommonFlags {
 /** The check failed, or the thing asked for is not there. Any other `LensError` means exit code 2. */
 export class CommandFailed extends LensError {}
 
-const BUSY_TIMEOUT_MS = 15_000;
+export const BUSY_TIMEOUT_MS = 15_000;
 
 export function configOf(command: Command): Config {
   const { store, config: file } = command.optsWithGlobals<CommonFlags>();

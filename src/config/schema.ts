@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import * as z from 'zod';
 import { ANOMALY_TYPES } from '../model/anomaly.ts';
-import { parseDuration } from '../model/duration.ts';
+import { A_DURATION, parseDuration } from '../model/duration.ts';
 import { WATCHER_NAMES } from '../model/watcher-names.ts';
 import { alertsSchema, DEFAULT_ALERTS, otlpSchema, outputsSchema } from './outputs.ts';
 
@@ -34,10 +34,9 @@ const watcher = z.union([z.enum(['default', ...WATCHER_NAMES]), z.custom<object>
 });
 const callback = z.custom<(...args: never[]) => unknown>((value) => typeof value === 'function', 'a function');
 
-const DURATION = 'milliseconds or a duration such as "1.5s"';
 const duration = z
-  .union([z.number(), z.string()], { error: DURATION })
-  .transform((value, context) => parseDuration(value) ?? refuse(context, value, DURATION));
+  .union([z.number(), z.string()], { error: A_DURATION })
+  .transform((value, context) => parseDuration(value) ?? refuse(context, value, A_DURATION));
 
 const REGEXP = 'a regular expression';
 const regExp = z

@@ -25,6 +25,9 @@ export function parseDuration(value: unknown): number | undefined {
   return unit ? Number(match[1]) * unit : undefined;
 }
 
+/** What an error says was expected. */
+export const A_DURATION = 'milliseconds or a duration such as "1.5s"';
+
 const SCALES: [limitMs: number, unitMs: number, unit: string][] = [
   [0.9995, 0.001, 'µs'],
   [999.5, 1, 'ms'],

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Duration } from '../api.ts';
 import { ANOMALY_TYPES, type AnomalyType } from '../model/anomaly.ts';
-import { formatDuration, parseDuration } from '../model/duration.ts';
+import { A_DURATION, formatDuration, parseDuration } from '../model/duration.ts';
 import { plural } from '../model/figures.ts';
 import { quote } from '../model/lens-error.ts';
 import { isEffect, type Span, titleOf } from '../model/span.ts';
@@ -113,8 +113,7 @@ export function assertionsOver(source: Source): Assertions {
 
     assertListenerUnder(listener, limit) {
       const [name, limitMs] = [listenerName(listener), parseDuration(limit)];
-      if (limitMs === undefined)
-        throw new TypeError(`The limit is ${quote(limit)}; expected milliseconds or a duration such as "1.5s"`);
+      if (limitMs === undefined) throw new TypeError(`The limit is ${quote(limit)}; expected ${A_DURATION}`);
       const evidence = new Evidence(source, assertions.assertListenerUnder);
       const [runs, expected] = [evidence.runs(listener), `under ${formatDuration(limitMs)}`];
       if (runs.length === 0) evidence.missing('listener', name, expected);

@@ -1,10 +1,11 @@
-import type { Check } from '../model/arguments.ts';
+import { type Check, isFunction } from '../model/arguments.ts';
+import { A_DURATION } from '../model/duration.ts';
 import { quote } from '../model/lens-error.ts';
-import { A_DURATION, readDuration } from './durations.ts';
+import { readDuration } from './durations.ts';
 
 export const FLAG: Check = [(value) => typeof value === 'boolean', 'true or false'];
 export const NAME: Check = [(value) => typeof value === 'string' && value !== '', 'a name'];
-export const FUNCTION: Check = [(value) => typeof value === 'function', 'a function'];
+export const FUNCTION: Check = [isFunction, 'a function'];
 export const DURATION: Check = [(value) => readDuration(value) !== undefined, A_DURATION];
 
 /** Throws for an argument of `call` that is wrong. */

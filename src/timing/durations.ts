@@ -1,4 +1,4 @@
-import { formatDuration as formatShort, parseDuration, UNIT_MS } from '../model/duration.ts';
+import { A_DURATION, formatDuration as formatShort, parseDuration, UNIT_MS } from '../model/duration.ts';
 import { quote } from '../model/lens-error.ts';
 
 export type DurationUnit = 'ns' | 'us' | 'µs' | 'ms' | 's' | 'sec' | 'm' | 'min' | 'h' | 'd' | 'w';
@@ -50,8 +50,6 @@ export function readDuration(duration: unknown): number | undefined {
   }, 0);
   return Number.isNaN(sum) ? undefined : sum;
 }
-
-export const A_DURATION = 'milliseconds or a duration such as "1.5s"';
 
 /** Throws, with `what` in front, if it is no duration. */
 export function millisecondsOf(what: string, duration: unknown): number {

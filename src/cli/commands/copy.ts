@@ -9,7 +9,7 @@ import { printable } from '../../model/printable.ts';
 import { kindOfPlace } from '../../model/store-place.ts';
 import { openStoreAt } from '../../store/open.ts';
 import { StoreContents } from '../../store/sqlite/contents.ts';
-import { configOf, show } from '../command.ts';
+import { BUSY_TIMEOUT_MS, configOf, show } from '../command.ts';
 import { jsonFlag } from '../flags.ts';
 import { say } from '../terminal.ts';
 
@@ -30,7 +30,7 @@ export function copy(program: Command): void {
       if (!['file', 'postgres'].includes(kindOfPlace(place)) || isSameFile(place, path))
         throw new LensError(`--to is ${name}; expected a postgres:// URL, or the path of another file.`);
       const from = new StoreContents(path);
-      const to = await openStoreAt(place, { create: true, root, busyTimeoutMs: 15_000 });
+      const to = await openStoreAt(place, { create: true, root, busyTimeoutMs: BUSY_TIMEOUT_MS });
       const bar = progressBar();
       const copied = await copyStore(from, to, bar.show).finally(() => {
         bar.end();

@@ -1,4 +1,5 @@
 import type { Alert } from '../../model/alert.ts';
+import { formatCount } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { Refusal } from '../courier.ts';
 import type { Reply } from '../post.ts';
@@ -15,7 +16,7 @@ export function titleOf({ type, subject, service, environment }: Alert): string 
 }
 
 export function howOften({ count, release }: Alert): string {
-  return `${count === 1 ? 'Once' : `${count.toLocaleString('en-US')} times`}${release && `, in release ${release}`}.`;
+  return `${count === 1 ? 'Once' : `${formatCount(count)} times`}${release && `, in release ${release}`}.`;
 }
 
 /** What happened, how often, and what to open. */

@@ -3,7 +3,7 @@ import type { SentSpan } from '../../model/sent-span.ts';
 
 // OpenTelemetry's semantic conventions. What they have no name for goes under `event_lens`.
 
-type Attributes = Record<string, Json | undefined>;
+export type Attributes = Record<string, Json | undefined>;
 
 const [INTERNAL, SERVER, CLIENT, PRODUCER, CONSUMER] = [1, 2, 3, 4, 5];
 const KINDS = new Map([

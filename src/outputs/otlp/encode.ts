@@ -1,8 +1,6 @@
 import { isJsonObject, type Json } from '../../model/json.ts';
 import type { SentSpan } from '../../model/sent-span.ts';
-import { attributesOf, kindOf, nameOf } from './conventions.ts';
-
-type Attributes = Record<string, Json | undefined>;
+import { type Attributes, attributesOf, kindOf, nameOf } from './conventions.ts';
 
 const STATUS_ERROR = 2;
 const SAMPLED = 1;
