@@ -1,10 +1,10 @@
 import { typicalMs } from '../detectors/regression.ts';
 import { formatDuration, MINUTE_MS } from '../model/duration.ts';
-import { addTotals, emptyTotals, type Totals, totalsByName } from '../model/rollup.ts';
+import { type Totals, totalsByName } from '../model/rollup.ts';
 import { round } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
 import { type ReleaseChoice, readReleases, type Side } from './releases.ts';
-import { type Latency, latencyOf, readRollups, type Scope } from './totals.ts';
+import { type Latency, latencyOf, readRollups, type Scope, sumOf } from './totals.ts';
 
 export interface RunFigures extends Latency {
   count: number;
@@ -82,8 +82,7 @@ function figuresOf(totals: Totals | undefined): RunFigures | null {
 }
 
 function summaryOf({ label, rollups }: Side, lengthMs: number): SideFigures {
-  const sum = (kind: string): Totals =>
-    rollups.reduce((all, one) => (one.series.kind === kind ? addTotals(all, one.totals) : all), emptyTotals());
+  const sum = (kind: string): Totals => sumOf(rollups.filter(({ series }) => series.kind === kind));
   const dispatches = sum('dispatch').count;
   return {
     label,
@@ -95,6 +94,6 @@ function summaryOf({ label, rollups }: Side, lengthMs: number): SideFigures {
 
 /** From a release's first run to its last, and at least a minute. */
 function activeMs({ rollups }: Side): number {
-  const { firstMs, lastMs } = rollups.reduce((all, { totals }) => addTotals(all, totals), emptyTotals());
+  const { firstMs, lastMs } = sumOf(rollups);
   return Math.max(MINUTE_MS, lastMs - firstMs);
 }

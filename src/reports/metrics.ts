@@ -1,8 +1,8 @@
 import { compilePattern } from '../model/pattern.ts';
-import { addTotals, emptyTotals, type MetricType, type Rollup, type Totals } from '../model/rollup.ts';
+import type { MetricType, Rollup, Totals } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
 import { inSteps } from './distributions.ts';
-import { readRollups, type Scope } from './totals.ts';
+import { readRollups, type Scope, sumOf } from './totals.ts';
 
 /** One of the app's metrics, with one set of labels. */
 export interface Metric {
@@ -51,8 +51,6 @@ export function labelsText({ labels }: Pick<Metric, 'labels'>): string {
 
 function metricOf(rollups: readonly Rollup[], scope: Scope): Metric | undefined {
   const { name = '', metric } = rollups[0]?.series ?? {};
-  const sumOf = (some: readonly Rollup[]): Totals =>
-    some.reduce((all, { totals }) => addTotals(all, totals), emptyTotals());
   const all = sumOf(rollups);
   if (!metric || !all.values) return undefined;
   const headline = (totals: Totals): number =>

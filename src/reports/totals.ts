@@ -51,6 +51,10 @@ async function requireCapture(store: Store, tag: string): Promise<void> {
   throw new NotFound(`No capture has the tag ${quote(tag)}. ${known}`);
 }
 
+export function sumOf(rollups: readonly Rollup[]): Totals {
+  return rollups.reduce((all, { totals }) => addTotals(all, totals), emptyTotals());
+}
+
 export function percentileOf(totals: Lengths, percent: number): number {
   // The slowest run is known exactly, which a bucket's middle is not.
   const isSlowest = Math.ceil((percent * totals.count) / 100) >= totals.count;
