@@ -24,6 +24,14 @@ export async function findById(store: Store, config: Config, id: string): Promis
   return result;
 }
 
+/** What the traces that were found leave out. */
+export function caveatsOf({ traces, hasOlder }: Found): string[] {
+  return [
+    hasOlder && `These are the latest ${traces.length} traces with this id; there are older ones.`,
+    traces.some(({ damaged }) => damaged > 0) && 'A part of this trace is damaged in the store, and is left out.',
+  ].filter((caveat) => caveat !== false);
+}
+
 function notFound(id: string, store: string): string {
   if (id === 'last') return `There are no traces in ${store} yet.`;
   return `No trace in ${store} has the id ${quote(id)}.\nIt may have been sampled out or pruned. "event-lens traces" lists what is there.`;

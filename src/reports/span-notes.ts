@@ -81,9 +81,14 @@ function spanNotes(span: Span, options: NoteOptions, width: number): Note[] {
   return notes.filter((note) => note !== false);
 }
 
+/** A log line or an error goes by its level, and any other mark by its type. */
+export function markLabel({ type, level }: Pick<Mark, 'type' | 'level'>): string {
+  return type === 'log' || type === 'error' ? level : type;
+}
+
 function markNote({ type, level, message, actor, lap, fields }: Mark, { payloads }: NoteOptions): Note {
   const words = [
-    `${type === 'log' || type === 'error' ? level : type}: ${message}`,
+    `${markLabel({ type, level })}: ${message}`,
     actor && `by ${actor}`,
     lap && lapText(lap),
     payloads && fields !== undefined && oneLine(fields),

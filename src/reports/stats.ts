@@ -79,6 +79,10 @@ export async function stats(store: Store, scope: Scope): Promise<Stats> {
   };
 }
 
+export function isEmpty({ events, steps, requests, jobs }: Stats): boolean {
+  return [events, steps, requests, jobs].every(({ length }) => length === 0);
+}
+
 function errorTypesOf(rollups: readonly Rollup[]): Stats['errorTypes'] {
   const types = new Map<string, Stats['errorTypes'][number]>();
   for (const { series, totals } of rollups.toSorted((a, b) => b.startMs - a.startMs)) {

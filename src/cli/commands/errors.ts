@@ -12,7 +12,7 @@ import {
   listErrors,
   setErrorStatus,
 } from '../../reports/errors.ts';
-import { framesOf } from '../../reports/span-notes.ts';
+import { framesOf, markLabel } from '../../reports/span-notes.ts';
 import { oneLine } from '../../reports/value-text.ts';
 import { CommandFailed, show, withStore } from '../command.ts';
 import { flag, jsonFlag, rowLimitFlag } from '../flags.ts';
@@ -107,10 +107,7 @@ function renderOne(group: ErrorDetail, root: string, screen: Screen): string[] {
       ...paragraph(`${formatTime(at)}  ${where}: ${message}`, screen, colors.bold),
       ...(context === undefined ? [] : paragraph(`  ${oneLine(context)}`, screen)),
       ...marks.flatMap((mark) =>
-        paragraph(
-          `  ${formatTime(mark.at).slice(11)} ${mark.type === 'log' ? mark.level : mark.type}: ${markText(mark)}`,
-          screen,
-        ),
+        paragraph(`  ${formatTime(mark.at).slice(11)} ${markLabel(mark)}: ${markText(mark)}`, screen),
       ),
       ...(traceId ? [colors.dim(`  event-lens trace ${traceId}`)] : []),
     ]),

@@ -14,7 +14,7 @@ import {
 } from '../../reports/queries/text.ts';
 import { sayIfEmpty, show, withStore } from '../command.ts';
 import { addScope, flag, rowLimitFlag, scopeOf } from '../flags.ts';
-import { type Column, countColumn, renderTable } from '../render/table.ts';
+import { type Column, countColumn, renderTable, timeColumn } from '../render/table.ts';
 import { paragraph, sections, shellWord, titled } from '../render/text.ts';
 import { type Screen, say } from '../terminal.ts';
 
@@ -90,13 +90,6 @@ function renderSummary({ summary, slowMs }: QueryProfile, screen: Screen): strin
 
 /** Under each row stand its statement and those who issue it. */
 function renderStatements(statements: StatementProfile[], limit: number, screen: Screen): string[] {
-  const time = (
-    title: string,
-    key: keyof StatementProfile & `${string}Ms`,
-    dropRank?: number,
-  ): Column<StatementProfile> => {
-    return { title, text: (row) => formatDuration(row[key]), align: 'right', dropRank };
-  };
   const database: Column<StatementProfile> = { title: 'DATABASE', text: systemText };
   const lines = renderTable(
     statements,
@@ -105,11 +98,11 @@ function renderStatements(statements: StatementProfile[], limit: number, screen:
       ...(hasSeveralSystems(statements) ? [database] : []),
       { title: 'TABLE', text: (row) => row.table ?? '', shrinks: true },
       countColumn('COUNT', (row) => row.count),
-      time('TOTAL', 'totalMs'),
-      time('P50', 'p50Ms', 4),
-      time('P95', 'p95Ms'),
-      time('P99', 'p99Ms', 1),
-      time('MAX', 'maxMs', 2),
+      timeColumn('TOTAL', 'totalMs'),
+      timeColumn('P50', 'p50Ms', 4),
+      timeColumn('P95', 'p95Ms'),
+      timeColumn('P99', 'p99Ms', 1),
+      timeColumn('MAX', 'maxMs', 2),
       { ...countColumn('SLOW', (row) => row.slow, 'yellow'), dropRank: 5 },
       { ...countColumn('ERRORS', (row) => row.errors, 'red'), dropRank: 3 },
     ],

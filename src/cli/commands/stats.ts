@@ -1,10 +1,9 @@
 import type { Command } from 'commander';
-import { formatDuration } from '../../model/duration.ts';
 import { formatShare, plural } from '../../model/figures.ts';
-import { type RunStats, type Stats, stats as statsReport } from '../../reports/stats.ts';
+import { isEmpty, type RunStats, type Stats, stats as statsReport } from '../../reports/stats.ts';
 import { sayIfEmpty, show, withStore } from '../command.ts';
 import { addScope, rowLimitFlag, scopeOf } from '../flags.ts';
-import { type Column, countColumn, listenerColumns, renderTable } from '../render/table.ts';
+import { type Column, countColumn, listenerColumns, renderTable, timeColumn } from '../render/table.ts';
 import { sections } from '../render/text.ts';
 import type { Screen } from '../terminal.ts';
 
@@ -15,29 +14,22 @@ export function stats(program: Command): void {
       withStore(command, async (store) => {
         const report = await statsReport(store, scopeOf(command));
         show(command, report, (_, screen) => render(report, flags.limit, screen));
-        sayIfEmpty(
-          command,
-          [report.events, report.steps, report.requests, report.jobs].flat().length === 0,
-          'Nothing was recorded',
-        );
+        sayIfEmpty(command, isEmpty(report), 'Nothing was recorded');
       }),
     );
 }
 
 function render(report: Stats, limit: number, screen: Screen): string[] {
   const { events, listeners, steps, requests, jobs, effects, errorTypes, users, cache } = report;
-  const time = (title: string, key: keyof RunStats & `${string}Ms`, dropRank?: number): Column<RunStats> => {
-    return { title, text: (row) => formatDuration(row[key]), align: 'right', dropRank };
-  };
   const figures: Column<RunStats>[] = [
     countColumn('COUNT', (row) => row.count),
     countColumn('ERRORS', (row) => row.errors, 'red'),
-    time('BLOCKING', 'meanBlockingMs', 1),
-    time('MEAN', 'meanMs', 3),
-    time('P50', 'p50Ms', 4),
-    time('P95', 'p95Ms'),
-    time('P99', 'p99Ms', 2),
-    time('MAX', 'maxMs', 5),
+    timeColumn('BLOCKING', 'meanBlockingMs', 1),
+    timeColumn('MEAN', 'meanMs', 3),
+    timeColumn('P50', 'p50Ms', 4),
+    timeColumn('P95', 'p95Ms'),
+    timeColumn('P99', 'p99Ms', 2),
+    timeColumn('MAX', 'maxMs', 5),
   ];
   const name = (title: string): Column<RunStats> => ({ title, text: (row) => row.name, shrinks: true });
   return sections(

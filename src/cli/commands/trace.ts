@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { show, withStore, writeOut } from '../command.ts';
-import { findById, ID_HELP } from '../find-by-id.ts';
+import { caveatsOf, findById, ID_HELP } from '../find-by-id.ts';
 import { jsonFlag } from '../flags.ts';
 import { renderTrace } from '../render/waterfall.ts';
 import { say } from '../terminal.ts';
@@ -36,9 +36,7 @@ export function trace(program: Command): void {
               return [...(index > 0 ? [''] : []), ...renderTrace(one, screen, options)];
             }),
           );
-          if (result.hasOlder) say(`These are the latest ${traces.length} traces with this id; there are older ones.`);
-          if (traces.some(({ damaged }) => damaged > 0))
-            say('A part of this trace is damaged in the store, and is left out.');
+          for (const caveat of caveatsOf(result)) say(caveat);
         }),
     );
 }

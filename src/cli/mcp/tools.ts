@@ -25,7 +25,7 @@ import { catalogOf } from '../../reports/traffic/catalog.ts';
 import { readTraffic } from '../../reports/traffic/read.ts';
 import { withTrends } from '../../reports/trends.ts';
 import { storeName } from '../command.ts';
-import { findById } from '../find-by-id.ts';
+import { caveatsOf, findById } from '../find-by-id.ts';
 import {
   limit,
   readBy,
@@ -75,10 +75,9 @@ export const TOOLS: readonly Tool[] = [
     'The spans of one trace in order of start, linked by parentId: dispatches with their payloads, listeners, queries and requests, with errors, stacks, log lines and anomalies. durationMs includes waiting; blockingMs is the synchronous part. Use it to see why one run was slow or failed.',
     { id: traceId('The trace') },
     async ({ id }, { store, config, notes }) => {
-      const { correlationId, traces, hasOlder } = await findById(store, config, id);
-      if (hasOlder) notes.push(`These are the latest ${traces.length} traces with this id; there are older ones.`);
-      if (traces.some(({ damaged }) => damaged > 0))
-        notes.push('A part of this trace is damaged in the store, and is left out.');
+      const found = await findById(store, config, id);
+      const { correlationId, traces } = found;
+      notes.push(...caveatsOf(found));
       return { correlationId, spans: traces.flatMap(({ spans }) => spans) };
     },
   ),

@@ -1,3 +1,4 @@
+import { formatDuration } from '../../model/duration.ts';
 import { formatCount } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import type { Screen } from '../terminal.ts';
@@ -40,6 +41,14 @@ export function countColumn<Row>(title: string, of: (row: Row) => number, color?
     align: 'right',
     color: (row) => color && (of(row) > 0 ? color : 'dim'),
   };
+}
+
+export function timeColumn<Key extends string>(
+  title: string,
+  key: Key,
+  dropRank?: number,
+): Column<Record<Key, number>> {
+  return { title, text: (row) => formatDuration(row[key]), align: 'right', dropRank };
 }
 
 /** Nothing for no rows. Rows past `limit` are counted on a last line. */

@@ -1,6 +1,7 @@
 import { LOG_LEVELS } from '../../model/mark.ts';
 import { oneOf } from '../../reports/choices.ts';
 import { type Lead, MARK_TYPES, searchLogs } from '../../reports/logs.ts';
+import { markLabel } from '../../reports/span-notes.ts';
 import { oneLine } from '../../reports/value-text.ts';
 import type { Parameters } from '../parameters.ts';
 import { Badge, Empty, Time, traceUrl } from '../parts/bits.tsx';
@@ -71,7 +72,7 @@ export function logsPage(routes: Routes): void {
 
 export function Level({ type, level }: Lead) {
   const tone = level === 'error' || level === 'fatal' ? 'bad' : level === 'warn' ? 'warn' : 'plain';
-  return <Badge tone={tone}>{type === 'log' || type === 'error' ? level : type}</Badge>;
+  return <Badge tone={tone}>{markLabel({ type, level })}</Badge>;
 }
 
 export function MarkText({ message, actor, fields }: Lead) {

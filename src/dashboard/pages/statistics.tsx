@@ -1,7 +1,7 @@
 import type { Child } from 'hono/jsx';
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, formatShare, plural } from '../../model/figures.ts';
-import { type RunStats, type Stats, stats } from '../../reports/stats.ts';
+import { isEmpty, type RunStats, type Stats, stats } from '../../reports/stats.ts';
 import {
   Card,
   EventLink,
@@ -22,11 +22,10 @@ export function statisticsPage(routes: Routes): void {
   routes.get('/statistics', async ({ env: visit }) => {
     const scope = visit.parameters.scopeWithTag();
     const report = await stats(visit.store, scope);
-    const isEmpty = [report.events, report.steps, report.requests, report.jobs].every(({ length }) => length === 0);
     return show(visit, report, 'Statistics', () => (
       <>
         <PeriodHeading visit={visit} scope={scope} title="Statistics" />
-        {isEmpty ? (
+        {isEmpty(report) ? (
           <NothingInPeriod visit={visit} scope={scope} />
         ) : (
           <>

@@ -3,7 +3,7 @@ import { formatDuration } from '../../model/duration.ts';
 import type { Json } from '../../model/json.ts';
 import { lapText } from '../../model/lap.ts';
 import { isEffect, type Span, type SpanError } from '../../model/span.ts';
-import { framesOf } from '../../reports/span-notes.ts';
+import { framesOf, markLabel } from '../../reports/span-notes.ts';
 import { effectsByName } from '../../reports/tree.ts';
 import { oneLine } from '../../reports/value-text.ts';
 import { Badge, Status, streamUrl, Time, traceUrl } from './bits.tsx';
@@ -102,8 +102,7 @@ export function SpanDetail({ span, below, root, hasLinks, canReplay }: DetailPro
           {marks.map(({ type, level, message, actor, lap, offsetMs, fields }) => (
             <div class="mark">
               <span class="quiet">+{formatDuration(offsetMs)}</span>{' '}
-              <Badge tone={lap?.slow ? 'warn' : 'plain'}>{type === 'log' || type === 'error' ? level : type}</Badge>{' '}
-              {message}
+              <Badge tone={lap?.slow ? 'warn' : 'plain'}>{markLabel({ type, level })}</Badge> {message}
               {actor !== undefined && ` by ${actor}`}
               {lap && ` ${lapText(lap)}`}
               {fields !== undefined && <code class="quiet"> {oneLine(fields)}</code>}
