@@ -2,8 +2,8 @@ import { type EntityHistory, entityHistory } from '../../reports/history.ts';
 import { changeText } from '../../reports/span-notes.ts';
 import { Time, traceUrl } from '../parts/bits.tsx';
 import { html, renderPart, show } from '../parts/layout.tsx';
+import { nextPage, Pager } from '../parts/pager.tsx';
 import type { Routes } from '../visit.ts';
-import { nextPage, Pager } from './stream.tsx';
 
 const MAX_CHANGES = 12;
 

@@ -6,9 +6,9 @@ import { oneLine } from '../../reports/value-text.ts';
 import type { Parameters } from '../parameters.ts';
 import { Badge, Empty, Time, traceUrl } from '../parts/bits.tsx';
 import { show } from '../parts/layout.tsx';
+import { nextPage, Pager } from '../parts/pager.tsx';
 import { Table } from '../parts/table.tsx';
 import type { Routes } from '../visit.ts';
-import { nextPage, Pager } from './stream.tsx';
 import { find } from './trace.tsx';
 
 const EFFORT_MS = 1000;

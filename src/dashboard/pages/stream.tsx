@@ -3,12 +3,11 @@ import { newestFirst, searchTraces, type TraceSearch } from '../../reports/searc
 import { summarise } from '../../reports/trace.ts';
 import { withTrends } from '../../reports/trends.ts';
 import type { Parameters } from '../parameters.ts';
-import { Empty, FirstSteps, Time } from '../parts/bits.tsx';
+import { Empty, FirstSteps } from '../parts/bits.tsx';
 import { show } from '../parts/layout.tsx';
+import { nextPage, Pager } from '../parts/pager.tsx';
 import { TraceRow } from '../parts/trace-row.tsx';
-import type { Routes, Visit } from '../visit.ts';
-
-type Progress = Omit<TraceSearch, 'traces'>;
+import type { Routes } from '../visit.ts';
 
 const FILTERS = ['event', 'listener', 'payload', 'anomaly', 'errors'];
 const MORE_FILTERS = ['tag', 'entity', 'service', 'since', 'until'];
@@ -80,43 +79,6 @@ export function streamPage(routes: Routes): void {
     );
     return show(visit, traces, 'Stream', content, nextPage(visit, search));
   });
-}
-
-function nextUrl({ path, parameters }: Visit, { next }: Progress): string | undefined {
-  return next && `./${path}${parameters.with({ before: next.join('-'), part: undefined })}`;
-}
-
-/** The headers that say how a search goes on. */
-export function nextPage(visit: Visit, search: Progress): { headers: Record<string, string> } {
-  const [url, { searchedTo }] = [nextUrl(visit, search), search];
-  return {
-    headers: {
-      ...(url && { link: `<${visit.base}${url.slice(2)}>; rel="next"` }),
-      ...(searchedTo && { 'searched-to': searchedTo }),
-    },
-  };
-}
-
-export function Pager({ visit, search }: { visit: Visit; search: Progress }) {
-  const { path, parameters } = visit;
-  const url = nextUrl(visit, search);
-  return (
-    <nav class="pager" aria-label="More">
-      {search.searchedTo && (
-        <span>
-          Searched back to <Time at={search.searchedTo} />. What is older has not been looked at.
-        </span>
-      )}
-      {parameters.position() && (
-        <a class="button" href={`./${path}${parameters.with({ before: undefined })}`}>
-          Newest
-        </a>
-      )}
-      <a class="button" rel="next" href={url ?? './'} hidden={!url}>
-        {search.searchedTo ? 'Search further back' : 'Older'}
-      </a>
-    </nav>
-  );
 }
 
 function NoMatch({ isLive, isLater }: { isLive: boolean; isLater: boolean }) {
