@@ -1,13 +1,14 @@
 import { LOG_LEVELS } from '../../model/mark.ts';
 import { oneOf } from '../../reports/choices.ts';
 import { type Lead, MARK_TYPES, searchLogs } from '../../reports/logs.ts';
+import { markLabel } from '../../reports/span-notes.ts';
 import { oneLine } from '../../reports/value-text.ts';
 import type { Parameters } from '../parameters.ts';
 import { Badge, Empty, Time, traceUrl } from '../parts/bits.tsx';
 import { show } from '../parts/layout.tsx';
+import { nextPage, Pager } from '../parts/pager.tsx';
 import { Table } from '../parts/table.tsx';
 import type { Routes } from '../visit.ts';
-import { nextPage, Pager } from './stream.tsx';
 import { find } from './trace.tsx';
 
 const EFFORT_MS = 1000;
@@ -71,7 +72,7 @@ export function logsPage(routes: Routes): void {
 
 export function Level({ type, level }: Lead) {
   const tone = level === 'error' || level === 'fatal' ? 'bad' : level === 'warn' ? 'warn' : 'plain';
-  return <Badge tone={tone}>{type === 'log' || type === 'error' ? level : type}</Badge>;
+  return <Badge tone={tone}>{markLabel({ type, level })}</Badge>;
 }
 
 export function MarkText({ message, actor, fields }: Lead) {
