@@ -25,13 +25,17 @@ function withPrivateGlobals(code) {
 }
 
 const BUNDLED = ['zod', 'tinybench', 'json5', 'croner'];
-/** All that `event-lens` itself imports. It goes in one file, not in thirty. */
-const core = new Set();
+/** What `event-lens` imports goes in two files, not in thirty: that which `event-lens/timing` needs too, and the rest. */
+const [core, timing] = [new Set(), new Set()];
 
 function findCore() {
-  const reached = new Set([...this.getModuleIds()].filter((id) => /src.lens\.ts$/.test(id)));
-  for (const id of reached) for (const next of this.getModuleInfo(id)?.importedIds ?? []) reached.add(next);
-  for (const id of reached) core.add(id);
+  for (const [reached, entry] of [
+    [core, /src.lens\.ts$/],
+    [timing, /src.timing\.ts$/],
+  ]) {
+    for (const id of this.getModuleIds()) if (entry.test(id)) reached.add(id);
+    for (const id of reached) for (const next of this.getModuleInfo(id)?.importedIds ?? []) reached.add(next);
+  }
 }
 
 rmSync('dist', { recursive: true, force: true });
@@ -76,7 +80,14 @@ await build({
   deps: { alwaysBundle: [/^zod\b/, ...BUNDLED], onlyBundle: BUNDLED },
   outputOptions: (options, format, context) => ({
     ...shared.outputOptions(options, format),
-    ...(!context.cjsDts && { codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] } }),
+    ...(!context.cjsDts && {
+      codeSplitting: {
+        groups: [
+          { name: 'base', priority: 1, test: (id) => core.has(id) && timing.has(id) },
+          { name: 'core', test: (id) => core.has(id) },
+        ],
+      },
+    }),
   }),
   plugins: [
     { name: 'private-zod', transform: withPrivateGlobals },

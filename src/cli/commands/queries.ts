@@ -15,7 +15,7 @@ import {
 import { sayIfEmpty, show, withStore } from '../command.ts';
 import { addScope, flag, rowLimitFlag, scopeOf } from '../flags.ts';
 import { type Column, countColumn, renderTable, timeColumn } from '../render/table.ts';
-import { paragraph, sections, shellWord, titled } from '../render/text.ts';
+import { paragraph, sections, titled, traceCommand } from '../render/text.ts';
 import { type Screen, say } from '../terminal.ts';
 
 const SHOWN_LISTENERS = 3;
@@ -52,9 +52,7 @@ function render(report: QueryProfile, limit: number, screen: Screen): string[] {
       .flatMap((one) => [
         ...paragraph(`${one.hash}  ${issuerText(one)}: ${what(one)}`, screen),
         ...paragraph(`  ${one.statement}`, screen, colors.cyan),
-        ...(one.correlationId
-          ? paragraph(`  event-lens trace ${shellWord(one.correlationId)}`, screen, colors.dim)
-          : []),
+        ...(one.correlationId ? paragraph(`  ${traceCommand(one.correlationId)}`, screen, colors.dim) : []),
       ]),
     ...(all.length > limit ? [colors.dim(`… and ${formatCount(all.length - limit)} more`)] : []),
   ];

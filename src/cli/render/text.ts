@@ -75,6 +75,11 @@ export function sections(...blocks: string[][]): string[] {
 }
 
 /** Text as one word of a command that the user may paste. */
+/** A correlation id is the app's text, and may even look like a flag. */
+export function traceCommand(id: string): string {
+  return `event-lens trace ${id.startsWith('-') ? '-- ' : ''}${shellWord(id)}`;
+}
+
 export function shellWord(text: string): string {
   return /^[\w.:@/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -4,7 +4,7 @@ import { printable } from '../../model/printable.ts';
 import { titleOf } from '../../model/span.ts';
 import type { Check, Failure, Verdict } from '../../reports/gate.ts';
 import type { Case, Outcome } from './outcome.ts';
-import { shellWord } from './text.ts';
+import { traceCommand } from './text.ts';
 
 const SOURCES = { flags: 'the flags', config: 'the configuration', recorded: 'the app', none: '' };
 
@@ -81,7 +81,7 @@ function checkMessage(check: Check, percentile: number | null): string {
 
 function howToOpen({ correlationId: id }: { correlationId: string | null }): string {
   if (id === null) return 'Sampling kept no trace of it.';
-  return `npx event-lens trace ${id.startsWith('-') ? '-- ' : ''}${shellWord(id)}`;
+  return `npx ${traceCommand(id)}`;
 }
 
 function summaryOf({ passed, empty, breaches, met, failures, budgetSource, periodMs }: Verdict): string {
