@@ -41,6 +41,8 @@ export interface RecorderOptions {
   warn(message: string, cause?: unknown): void;
 }
 
+/** The second is what compiling a regular expression throws then. */
+const STACK_IS_FULL = /call stack size|: Stack overflow$/;
 const { isPromise } = types;
 const { apply } = Reflect;
 
@@ -262,7 +264,7 @@ export class Recorder {
     const { fault } = this;
     this.fault = undefined;
     // A full stack is the app's failure, and the app has had its own error for it.
-    if (fault === undefined || messageOf(fault).includes('call stack size')) return;
+    if (fault === undefined || STACK_IS_FULL.test(messageOf(fault))) return;
     this.warn(`A span could not be recorded: ${messageOf(fault)}. This is a bug in event-lens.`, fault);
   }
 

@@ -8,6 +8,9 @@ interface Handle {
   database: { name: string; memory: boolean };
 }
 
+/** Version 12 builds `better_sqlite3.node`, and 13 carries one for each platform. */
+const ADDON = /better[-_]sqlite3.*\.node$/;
+
 /** Watches better-sqlite3. The lens's own store is on another thread, and is never seen. */
 export const betterSqlite3Watcher = driverWatcher({
   name: 'better-sqlite3',
@@ -25,7 +28,7 @@ export const betterSqlite3Watcher = driverWatcher({
 
     // The class of statements is in the native module, which the lens must not be the one to load.
     for (const [file, addon] of Object.entries(createRequire(process.execPath).cache)) {
-      const prototype = file.endsWith('better_sqlite3.node') ? addon?.exports?.Statement?.prototype : undefined;
+      const prototype = ADDON.test(file) ? addon?.exports?.Statement?.prototype : undefined;
       if (prototype) calls.hookStatements(prototype);
     }
     const { prepare } = Database.prototype;

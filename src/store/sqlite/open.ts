@@ -133,7 +133,7 @@ export function explain(error: unknown, path: string, what: 'store' | 'spool' = 
   if (code === 'MODULE_NOT_FOUND' && message.includes("'better-sqlite3'")) {
     return failure('better-sqlite3 is not installed. Run "npm install better-sqlite3@12".');
   }
-  if (code === 'ERR_DLOPEN_FAILED' || /bindings file|NODE_MODULE_VERSION/.test(message)) {
+  if (code === 'ERR_DLOPEN_FAILED' || /bindings file|NODE_MODULE_VERSION|better_sqlite3\.node'/.test(message)) {
     return failure(
       `The native part of better-sqlite3 is missing, or was built for another version of Node. ` +
         'Allow its install script and run "npm rebuild better-sqlite3".',
