@@ -137,7 +137,10 @@ describe('the thread', () => {
 
   it('applies retention by age and by size without being asked', async () => {
     const app = project();
-    await write(sqliteStore(app.store), { segments: [segment(1, { startedAt: Date.now() - 8 * 86_400_000 })] });
+    const store = sqliteStore(app.store);
+    await write(store, { segments: [segment(1, { startedAt: Date.now() - 8 * 86_400_000 })] });
+    // While it is open here, the log outlives the app and counts in the size.
+    await store.close();
     await app.run(`${BUS} bus.emit('a');`);
     expect(await app.json('traces')).toMatchObject([{ name: 'a' }]);
     await app.run(
