@@ -166,9 +166,11 @@ export class BatchBuffer {
     return hasRoom && span.batch !== 0 && span.seq < MAX_SPANS_PER_TRACE;
   }
 
-  note(span: LiveSpan, details: SpanDetails): void {
+  /** The details may be JSON already. */
+  note(span: LiveSpan, details: SpanDetails | string): void {
     if (!this.takesNotes(span)) return;
-    const json = span.part.hide?.(JSON.stringify(details)) ?? JSON.stringify(details);
+    const text = typeof details === 'string' ? details : JSON.stringify(details);
+    const json = span.part.hide?.(text) ?? text;
     this.makeRoom();
     this.update(span, false);
     this.notes.push([span.slot, json]);

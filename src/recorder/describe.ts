@@ -41,6 +41,12 @@ export function snapshotTags(tags: unknown, snapshotter: Snapshotter): JsonObjec
   return fields;
 }
 
+/** The same as JSON. The snapshot of a plain object is that already. */
+export function tagsText(tags: unknown, snapshotter: Snapshotter): string {
+  const text = snapshotter.toText(tags);
+  return text.startsWith('{') && !text.startsWith('{"$type":') ? text : JSON.stringify(snapshotTags(tags, snapshotter));
+}
+
 function changeOf(changes: NonNullable<Description['changes']>, snapshotter: Snapshotter): SpanDetails['change'] {
   const side = (value: unknown): Json | undefined => (value === undefined ? undefined : snapshotter.toJson(value));
   if (isPair(changes)) return { before: side(changes.before), after: side(changes.after) };

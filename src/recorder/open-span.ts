@@ -1,7 +1,7 @@
 import type { Measure } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
 import { contextBelow, type TraceContext } from './carrier.ts';
-import { snapshotTags } from './describe.ts';
+import { tagsText } from './describe.ts';
 import type { LiveSpan } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
 
@@ -41,7 +41,7 @@ export class OpenSpan implements Effect {
   describe(attributes: object): void {
     const { recorder, span } = this;
     try {
-      recorder.note(span, { attributes: snapshotTags(attributes, recorder.snapshotter) });
+      recorder.buffer.note(span, `{"attributes":${tagsText(attributes, recorder.snapshotter)}}`);
     } catch (fault) {
       recorder.fault = fault;
     }

@@ -21,7 +21,7 @@ const BYTES = TEXT_AT + SLAB_TEXT_BYTES + MAX_SNAPSHOT_BYTES;
 
 /**
  * The memory that one batch is written into. A large batch is lent to the writer where it lies, and the slab is used
- * again afterwards: touching fresh memory for each batch took a fifth of the time on the app's thread.
+ * again afterwards: touching fresh memory for each batch would cost the app's thread page faults.
  */
 export class Slab {
   private readonly memory = new SharedArrayBuffer(BYTES);

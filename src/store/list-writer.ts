@@ -4,8 +4,8 @@ const USUAL_BYTES = 64 * 1024;
 const [COMMA, OPEN, CLOSE, MINUS] = [44, 91, 93, 45];
 
 /**
- * Writes nested JSON lists as bytes. Joining strings left some 4 KB of garbage for each trace, and collecting that was
- * a third of the writer's time. Each item ends with a comma, which the end of its list takes back.
+ * Writes nested JSON lists as bytes. Joining strings would leave kilobytes of garbage for each trace, for the writer
+ * to collect. Each item ends with a comma, which the end of its list takes back.
  */
 export class ListWriter {
   private bytes = Buffer.allocUnsafeSlow(USUAL_BYTES);

@@ -17,7 +17,8 @@ export const nodemailerWatcher = driverWatcher({
   name: 'nodemailer',
   hook(nodemailer, tap) {
     const createTransport = exported(nodemailer, 'createTransport') as AppFunction | undefined;
-    hookMethod(tap, createTransport?.({ jsonTransport: true }), 'sendMail', (original) => {
+    const mailer = createTransport?.({ jsonTransport: true }) ?? exported(nodemailer, 'default')?.prototype;
+    hookMethod(tap, mailer, 'sendMail', (original) => {
       return function sendMail(this: unknown, ...args: unknown[]): unknown {
         const effect = tap.effects() && tap.open(tap.nameOf('mail', 'sendMail'));
         if (!effect) return callbackOrPromise(original, this, args, undefined, tap);
@@ -33,9 +34,10 @@ export const nodemailerWatcher = driverWatcher({
     });
   },
   // From version 10 on there is an ES build with classes of its own, and nothing tells when that one is imported.
+  // So the file of its mailer class is loaded now, which leaves out the transports.
   also(entry, hook, require) {
     if (!/[\\/]dist[\\/]cjs[\\/]nodemailer\.js$/.test(entry)) return;
-    const file = join(dirname(entry), '../esm/nodemailer.js');
+    const file = join(dirname(entry), '../esm/mailer/index.js');
     try {
       hook(require(file));
     } catch {

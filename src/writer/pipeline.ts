@@ -1,4 +1,5 @@
 import { compileMute } from '../detectors/mute.ts';
+import { outlineHash } from '../detectors/outline-hash.ts';
 import { isAfterRun, type QueryRun } from '../detectors/repeated-query.ts';
 import type { Commit } from '../fleet/parcel.ts';
 import * as wire from '../model/batch.ts';
@@ -97,11 +98,12 @@ export class Pipeline {
     if (only) for (const part of parts) part.isWithdrawn ||= !only.has(part.key);
     const [details, fingerprints] = [detailsOf(batch), fingerprintsOf(batch)];
     const text = Buffer.from(batch.text.buffer, batch.text.byteOffset, batch.text.length);
-    let textStart = 0;
+    let textEnd = 0;
     for (let index = 0; index * wire.INTS < ints.length; index++) {
       const at = index * wire.INTS;
       const flags = ints[at + wire.FLAGS] as number;
-      const textEnd = ints[at + wire.TEXT_END] as number;
+      const textStart = textEnd;
+      textEnd = ints[at + wire.TEXT_END] as number;
       const part = parts[ints[at + wire.PART] as number] as HeldPart;
       const coded = SPAN_STATUSES[flags & wire.STATUS_MASK] ?? 'unfinished';
       const status = flags & wire.CANCELLED && coded !== 'unfinished' ? 'cancelled' : coded;
@@ -119,7 +121,6 @@ export class Pipeline {
         arguments: flags & wire.ARGUMENTS ? 'several' : flags & wire.NO_ARGUMENTS ? 'none' : undefined,
         details: details?.get(index),
       };
-      textStart = textEnd;
       if (part.isWithdrawn) continue;
       if (span.seq === 0 && part.origin?.capture !== undefined)
         span.details = mergeDetails({ tags: { [CAPTURE_TAG]: part.origin.capture } }, span.details);
@@ -133,7 +134,13 @@ export class Pipeline {
       }
       if (span.label.kind === 'dispatch' && !isChatter(span.label)) {
         const parent = labelAt(at + wire.PARENT_LABEL);
-        this.inspectDispatch(part, span, parent, ints[at + wire.LATE_SEQ] as number);
+        this.inspectDispatch(
+          part,
+          span,
+          parent,
+          ints[at + wire.LATE_SEQ] as number,
+          outlineHash(text, textStart, textEnd),
+        );
       }
       const hasEnded = (flags & wire.ENDED) !== 0 && status !== 'skipped';
       const cause = labelAt(at + wire.CAUSE);
@@ -195,11 +202,17 @@ export class Pipeline {
     };
   }
 
-  private inspectDispatch(part: HeldPart, span: SpanRecord, parent: Label | undefined, lateSeq: number): void {
+  private inspectDispatch(
+    part: HeldPart,
+    span: SpanRecord,
+    parent: Label | undefined,
+    lateSeq: number,
+    outline: number,
+  ): void {
     const { label, seq, parentSeq, offsetMs, payload, details } = span;
     if (!span.revision)
       this.inspector.dispatched(part, { event: label.name, seq, offsetMs, parent, parentSeq, lateSeq });
-    if (payload !== undefined) this.shapes.payload(part, span, payload);
+    if (payload !== undefined) this.shapes.payload(part, span, payload, outline);
     if (details?.violations) {
       this.shapes.violations(part, span, details.violations);
       details.violations = undefined;

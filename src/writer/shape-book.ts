@@ -1,4 +1,3 @@
-import { outlineHash } from '../detectors/outline-hash.ts';
 import { type Observation, observe, schemaDrift } from '../detectors/schema-drift.ts';
 import type { Anomaly, Finding } from '../model/anomaly.ts';
 import type { Documents, Note, StoredDocument } from '../model/documents.ts';
@@ -57,7 +56,8 @@ export class ShapeBook {
     }
   }
 
-  payload(part: HeldPart, span: SpanRecord, text: string): void {
+  /** `hash` is the text's `outlineHash`. */
+  payload(part: HeldPart, span: SpanRecord, text: string, hash: number): void {
     let entry = this.learning.get(span.label);
     if (entry === undefined) {
       const { name } = span.label;
@@ -69,7 +69,7 @@ export class ShapeBook {
     }
     if (!entry) return;
     const isArguments = span.arguments === 'several';
-    const outline = isArguments ? -outlineHash(text) : outlineHash(text);
+    const outline = isArguments ? -hash : hash;
     if (entry.familiar.has(outline)) return;
     const atMs = part.startedAt + span.offsetMs;
     const hasChanged = this.take(entry, part, span, {

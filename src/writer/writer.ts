@@ -34,7 +34,7 @@ export interface WriterHost {
 }
 
 const COMMIT_EVERY_MS = 200;
-/** Small enough for its objects to die young. At 512 KB, collecting them took a third of the time. */
+/** Small enough for its objects to die young, when they are cheap to collect. */
 const COMMIT_BYTES = 128 * 1024;
 const TIDY_MS = 25;
 const REPLAY_POLL_MS = 150;

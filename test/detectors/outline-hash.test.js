@@ -14,6 +14,7 @@ const { value } = fc.letrec((tie) => ({
       42,
       '',
       'a',
+      'é',
       'Date',
       'Set',
       '[REDACTED]',
@@ -28,6 +29,9 @@ const { value } = fc.letrec((tie) => ({
   ),
 }));
 
+/** Among other bytes, as in a batch. */
+const hashOf = (json) => outlineHash(Buffer.from(`1${json}:`), 1, 1 + Buffer.byteLength(json));
+
 /** All that the learner of shapes looks at. */
 function outline(one) {
   if (typeof one !== 'object' || one === null) return [typeOf(one), one === '[undefined]'];
@@ -37,12 +41,17 @@ function outline(one) {
 it('is the same only for payloads that have one shape', () => {
   const seen = new Map();
   for (const one of fc.sample(value, 20_000)) {
-    const hash = outlineHash(JSON.stringify(one));
+    const hash = hashOf(JSON.stringify(one));
     if (seen.has(hash)) expect(outline(one)).toEqual(outline(seen.get(hash)));
     seen.set(hash, one);
   }
 });
 
 it('does not depend on plain values', () => {
-  expect(outlineHash('{"id":1,"to":["a\\"b"]}')).toBe(outlineHash('{"id":-2.5e+30,"to":["other"]}'));
+  expect(hashOf('{"id":1,"to":["a\\"b"]}')).toBe(hashOf('{"id":-2.5e+30,"to":["other"]}'));
+});
+
+it('reads nothing past its end', () => {
+  expect(hashOf('"one"')).toBe(hashOf('"other"'));
+  expect(hashOf('12')).toBe(outlineHash(Buffer.from('3'), 0, 1));
 });
