@@ -57,13 +57,17 @@ export class Courier<Item> {
     this.onNews = onNews;
   }
 
-  add(items: readonly Item[]): void {
-    const { queueSize = 100, bytesOf } = this.destination;
-    let lost = 0;
+  get isFull(): boolean {
+    return this.isStopped || this.queue.length >= (this.destination.queueSize ?? 100) || this.bytes >= MAX_QUEUED_BYTES;
+  }
+
+  /** `unmade` more were not even made, since it was full. */
+  add(items: readonly Item[], unmade = 0): void {
+    let lost = unmade;
     for (const item of items) {
-      if (this.isStopped || this.queue.length >= queueSize || this.bytes >= MAX_QUEUED_BYTES) lost++;
+      if (this.isFull) lost++;
       else {
-        const bytes = bytesOf?.(item) ?? 0;
+        const bytes = this.destination.bytesOf?.(item) ?? 0;
         this.queue.push({ item, bytes });
         this.bytes += bytes;
       }

@@ -64,12 +64,16 @@ export class Outlets {
     return this.outputs.length > 0;
   }
 
+  get isFull(): boolean {
+    return this.outputs.every(({ isFull }) => isFull);
+  }
+
   alert(alerts: readonly Alert[]): void {
     for (const channel of this.channels) channel.add(alerts);
   }
 
-  feed({ spans, deliveries }: Fed): void {
-    for (const output of this.outputs) output.add(spans);
+  feed({ spans, unmade, deliveries }: Fed): void {
+    for (const output of this.outputs) output.add(spans, unmade);
     this.subscribers.add(deliveries);
   }
 

@@ -22,7 +22,9 @@ export function countIfDuplicate(totals: Totals, part: HeldPart, span: SpanRecor
     if (part.fingerprints.size < MAX_SPANS_PER_TRACE) part.fingerprints.add(fingerprint);
     return;
   }
-  span.details = { ...span.details, attributes: { ...span.details?.attributes, duplicate: true } };
+  span.details ??= {};
+  span.details.attributes ??= {};
+  span.details.attributes.duplicate = true;
   const query = queryOf(totals);
   query.duplicates++;
   query.duplicateId = part.keptId ?? query.duplicateId;

@@ -177,7 +177,7 @@ export class Writer {
       );
       await this.write(target, commit);
       if (outlets.wantsSpans || pipeline.feed.hasSubscribers)
-        outlets.feed(pipeline.feed.take(commit.segments, now(), isLast));
+        outlets.feed(pipeline.feed.take(commit.segments, now(), isLast, outlets.isFull));
       this.host.released(bytes);
       isUntidy = await target.tidy(this.host.isOutOfTime);
     } while (this.queue.length > 0);

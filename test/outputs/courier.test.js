@@ -32,3 +32,11 @@ it('sends no more to an address that is gone', async () => {
   courier.add(['c']);
   expect(courier.takeNews()).toMatchObject({ lost: 3, error: 'Gone at attempt 1.' });
 });
+
+it('says when it is full, and counts what was not made for that reason', () => {
+  const courier = courierOf({ send: () => new Promise(() => {}), queueSize: 2 });
+  courier.add([1]);
+  expect(courier.isFull).toBe(false);
+  courier.add([2, 3], 5);
+  expect([courier.isFull, courier.takeNews().lost]).toEqual([true, 6]);
+});
