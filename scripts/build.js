@@ -1,6 +1,17 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'tsdown';
 
+function withPrivateGlobals(code) {
+  if (code.includes('__zod_global')) return `const zodGlobals = {};\n${code.replaceAll('globalThis', 'zodGlobals')}`;
+}
+
+// zod keeps its settings in globals, and loading it resets their language. An app must not get that from the lens, so
+// the package has a copy of the parts that it uses, with the globals made private. That also loads far faster.
+// tinybench is ESM only, which Jest cannot load from CommonJS. Its copy is in a chunk that only a benchmark loads.
+// The others are copied because each file that is loaded adds to the start of an app or a command.
+const BUNDLED = ['zod', 'tinybench', 'json5', 'croner'];
+const privateZod = { name: 'private-zod', transform: withPrivateGlobals };
+
 // File names begin with `event-lens`, which is how a stack frame is known to be the lens's own: see src/model/place.ts.
 const shared = {
   config: false,
@@ -11,6 +22,8 @@ const shared = {
   target: 'node20.19',
   fixedExtension: true,
   dts: false,
+  deps: { onlyBundle: BUNDLED },
+  plugins: [privateZod],
   outputOptions: (options, format) => ({
     ...options,
     chunkFileNames: `event-lens-shared-[hash].${format === 'cjs' ? 'cjs' : 'mjs'}`,
@@ -20,11 +33,6 @@ const shared = {
   checks: { pluginTimings: false, legacyCjs: false },
 };
 
-function withPrivateGlobals(code) {
-  if (code.includes('__zod_global')) return `const zodGlobals = {};\n${code.replaceAll('globalThis', 'zodGlobals')}`;
-}
-
-const BUNDLED = ['zod', 'tinybench', 'json5', 'croner'];
 /** What `event-lens` imports goes in two files, not in thirty: that which `event-lens/timing` needs too, and the rest. */
 const [core, timing] = [new Set(), new Set()];
 
@@ -73,11 +81,6 @@ await build({
   },
   format: ['esm', 'cjs'],
   dts: true,
-  // zod keeps its settings in globals, and loading it resets their language. An app must not get that from the lens, so
-  // the library has a copy of the parts that it uses, with the globals made private. That also loads far faster.
-  // tinybench is ESM only, which Jest cannot load from CommonJS. Its copy is in a chunk that only a benchmark loads.
-  // The others are copied because each file that is loaded adds to an app's start.
-  deps: { alwaysBundle: [/^zod\b/, ...BUNDLED], onlyBundle: BUNDLED },
   outputOptions: (options, format, context) => ({
     ...shared.outputOptions(options, format),
     ...(!context.cjsDts && {
@@ -89,10 +92,7 @@ await build({
       },
     }),
   }),
-  plugins: [
-    { name: 'private-zod', transform: withPrivateGlobals },
-    { name: 'find-core', buildEnd: findCore },
-  ],
+  plugins: [privateZod, { name: 'find-core', buildEnd: findCore }],
 });
 for (const name of BUNDLED) {
   const licence = readdirSync(`node_modules/${name}`).find((file) => file.startsWith('LICENSE'));
