@@ -19,9 +19,14 @@ const PAGES = [
   'metrics',
   'servers',
 ];
-const textOf = (page, selector) => page.locator(selector).first().innerText();
+/** A row of the waterfall has `content-visibility: auto`, so what is in it counts as unseen until it has been drawn. */
+async function drawn(page, selector) {
+  await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve))));
+  return page.locator(selector);
+}
+const textOf = async (page, selector) => (await drawn(page, selector)).first().innerText();
 const card = (page, title) => page.locator('.card', { has: page.getByRole('heading', { name: title }) }).innerText();
-const rowsOf = (page) => page.locator('[role=treeitem]:visible .label').allInnerTexts();
+const rowsOf = async (page) => (await drawn(page, '[role=treeitem]:visible .label')).allInnerTexts();
 const shows = (page, selector, text) => page.locator(selector, { hasText: text }).first().waitFor();
 
 describeInBrowser('in a browser', () => {
@@ -70,12 +75,11 @@ describeInBrowser('in a browser', () => {
     expect(await rowsOf(page)).toEqual(head);
     await page.getByRole('button', { name: 'Unfold all' }).click();
     expect((await rowsOf(page)).filter((name) => name === 'SELECT ? AS sku')).toHaveLength(6);
+    const notes = async () => (await drawn(page, '.notes:visible')).count();
+    expect(await notes()).toBeGreaterThan(0);
     await page.getByRole('button', { name: 'Compact' }).click();
     await page.reload();
-    expect([await page.locator('.notes:visible').count(), await textOf(page, '[aria-selected] .label')]).toEqual([
-      0,
-      'invoice',
-    ]);
+    expect([await notes(), await textOf(page, '[aria-selected] .label')]).toEqual([0, 'invoice']);
     expect(await page.locator('.row.critical', { hasText: 'charge' }).count()).toBe(1);
   });
 
