@@ -7,6 +7,8 @@ export interface KnownPackage {
   oldest?: string;
   /** It has an ES module build that Node loads, and so may be in use without being in `require.cache`. */
   isEsm?: true;
+  /** It is the inner part of that package, and goes by its name in reports. */
+  partOf?: string;
 }
 
 const unsupported = (kind: PackageKind, names: string, more?: Pick<KnownPackage, 'isEsm'>): [string, KnownPackage][] =>
@@ -34,6 +36,9 @@ export const KNOWN_PACKAGES: ReadonlyMap<string, KnownPackage> = new Map<string,
   ['vitest', { kind: 'test runner', oldest: '1.0.0' }],
   ['jest', { kind: 'test runner', oldest: '29.0.0' }],
   ['mocha', { kind: 'test runner', oldest: '10.0.0' }],
+
+  ['@redis/client', { kind: 'cache', oldest: '0.0.0', partOf: 'redis' }],
+  ['@node-redis/client', { kind: 'cache', oldest: '0.0.0', partOf: 'redis' }],
 
   ...unsupported(
     'database',

@@ -46,6 +46,8 @@ export class EffectTap implements WatcherTap {
   /** By their recorders, oldest first. */
   readonly lenses = new Map<object, WatchingLens>();
   state: WatcherState = { state: 'watching' };
+  /** The copies of its driver that it has met, by folder: why one could not be hooked, or undefined if it is. */
+  readonly copies = new Map<string, string | undefined>();
   private readonly names = new Map<string, EffectName>();
 
   constructor(roots: readonly string[]) {
@@ -55,6 +57,14 @@ export class EffectTap implements WatcherTap {
   setState(state: WatcherState): void {
     this.state = state;
     for (const lens of this.lenses.values()) lens.report(state);
+  }
+
+  /** One copy that cannot be hooked makes the whole watcher count as failed. */
+  setCopy(folder: string, failure: string | undefined): void {
+    this.copies.set(folder, failure);
+    const reason = [...this.copies.values()].find((one) => one !== undefined);
+    const state = reason === undefined ? 'watching' : 'failed';
+    if (state !== this.state.state || reason !== this.state.reason) this.setState({ state, reason });
   }
 
   /** The innermost context of a lens that has this watcher. */

@@ -13,7 +13,7 @@ export interface WatcherStatus {
 const REASONS = {
   watching: null,
   waiting: 'installed, and not loaded by the app',
-  absent: 'not installed',
+  absent: 'not loaded by the app',
   off: 'not among the "watchers"',
   failed: null,
 };

@@ -1,10 +1,13 @@
-import Module, { createRequire } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
+import { createRequire } from 'node:module';
 import { LensError, messageOf } from '../model/lens-error.ts';
 import type { WatcherName } from '../model/watcher-names.ts';
+import { type LoadedPackage, noteEntryFile, onPackageLoaded } from '../packages/loaded.ts';
+import { declaredNames, readManifest } from '../packages/manifest.ts';
+import { findCopies, resolveEntry, resolveFrom } from '../packages/resolve.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap, Watcher } from '../recorder/effect-tap.ts';
-import { whenLoaded } from './when-loaded.ts';
+
+const OUT_OF_SIGHT = 'it was imported as an ES module from a nested folder; hand it to its watcher';
 
 /** A library's exports, or a class or prototype from among them. */
 export type Exports = Record<string, unknown>;
@@ -12,27 +15,21 @@ export type Exports = Record<string, unknown>;
 export interface Driver {
   /** The watcher's name, which is also the package to look for. */
   name: WatcherName;
-  /** Other packages that export the same. */
+  /** Other packages, or entry points of this one, that lead to the same classes. */
   aliases?: string[];
   /** What to hook once the package or an alias has loaded, if not its own exports. */
   exportsOf?(loaded: Exports, require: NodeJS.Require): Exports;
   /** Throws if the exports are not as expected. */
   hook(exports: Exports, tap: EffectTap): void;
-  /** Hooks what the package's CommonJS entry point does not lead to. */
-  also?(entry: string, hook: (exports: Exports) => void, require: NodeJS.Require): void;
-}
-
-/** The folders that the app's packages are seen from: its project's, the working one, and that of its main file. */
-export function packageRoots(root: string): string[] {
-  const [, main] = process.argv;
-  return [...new Set([root, process.cwd(), ...(main ? [dirname(resolve(main))] : [])])];
+  /** Hooks the ES module build of the package whose CommonJS entry point that is, if it has classes of its own. */
+  hookEsmBuild?(entry: string, hook: (exports: Exports) => void): void;
 }
 
 export function builtIn(name: WatcherName, watch: (tap: EffectTap) => void): Watcher {
   return { name, watch: (tap) => watch(tap as EffectTap) };
 }
 
-/** Makes `postgresWatcher` and its like: with a module it hooks that one, and without it the one that the app has installed. */
+/** Makes `postgresWatcher` and its like: it hooks each copy that the app loads, and a module that is handed in. */
 export function driverWatcher(driver: Driver): (module?: object) => Watcher {
   const installed = builtIn(driver.name, (tap) => watchInstalled(driver, tap));
   const handedIn = new WeakMap<object, Watcher>();
@@ -40,7 +37,12 @@ export function driverWatcher(driver: Driver): (module?: object) => Watcher {
     if (module === undefined) return installed;
     if (Object(module) !== module)
       throw new TypeError(`The watcher for ${driver.name} takes the module itself, as it was imported`);
-    const watcher = handedIn.get(module) ?? builtIn(driver.name, (tap) => driver.hook(module as Exports, tap));
+    const watcher =
+      handedIn.get(module) ??
+      builtIn(driver.name, (tap) => {
+        driver.hook(module as Exports, tap);
+        watchCopies(driver, tap, true);
+      });
     handedIn.set(module, watcher);
     return watcher;
   };
@@ -74,31 +76,56 @@ export function hookMethod(
 }
 
 function watchInstalled(driver: Driver, tap: EffectTap): void {
-  const entries = new Map<string, NodeJS.Require>();
-  for (const require of tap.roots.map((root) => createRequire(join(root, 'index.js')))) {
-    for (const name of [driver.name, ...(driver.aliases ?? [])]) {
-      try {
-        entries.set(require.resolve(name), require);
-      } catch {
-        // Not installed here.
-      }
+  tap.setState({ state: isInstalled(driver, tap.roots) ? 'waiting' : 'absent' });
+  watchCopies(driver, tap, false);
+}
+
+/** Whether the app's own code could load the driver. A copy that only a dependency sees shows once it has loaded. */
+export function isInstalled(
+  { name, aliases = [] }: Pick<Driver, 'name' | 'aliases'>,
+  roots: readonly string[],
+): boolean {
+  const entries = roots.flatMap((root) => [name, ...aliases].flatMap((request) => resolveFrom(root, request) ?? []));
+  for (const entry of entries) noteEntryFile(name, entry);
+  // The lens brings a better-sqlite3 of its own, which says nothing about the app.
+  const isTheApps = name !== 'better-sqlite3' || roots.some((root) => declaredNames(readManifest(root)).includes(name));
+  return entries.length > 0 && isTheApps;
+}
+
+/** Hooks each copy of the driver as its entry point loads. Loading them all at start would cost up to a second. */
+function watchCopies(driver: Driver, tap: EffectTap, isHandedIn: boolean): void {
+  const hook = (copy: Pick<LoadedPackage, 'folder'>, load: () => Exports): void => {
+    try {
+      driver.hook(load(), tap);
+      tap.setCopy(copy.folder, undefined);
+    } catch (error) {
+      tap.setCopy(copy.folder, messageOf(error));
     }
+  };
+  const stop = onPackageLoaded((copy, file, module) => {
+    if ((copy.partOf ?? copy.name) !== driver.name) return;
+    if (!module && !tap.copies.has(copy.folder)) tap.setCopy(copy.folder, isHandedIn ? undefined : OUT_OF_SIGHT);
+    if (!module || !entriesOf(copy, driver).includes(file)) return;
+    // Under Jest only the module's own `require` leads to the classes that the app has.
+    const require = Object.assign((request: string) => module.require(request), createRequire(file));
+    hook(copy, () => driver.exportsOf?.(module.exports, require) ?? module.exports);
+  });
+  tap.patches.onUndo(stop);
+  // Nothing tells when an ES module loads, so the builds that are in sight are hooked now.
+  for (const copy of driver.hookEsmBuild ? findCopies([driver.name], tap.roots) : [])
+    driver.hookEsmBuild?.(resolveEntry(copy) ?? '', (exports) => hook(copy, () => exports));
+}
+
+const entryFiles = new WeakMap<LoadedPackage, string[]>();
+
+function entriesOf(copy: LoadedPackage, { aliases = [] }: Driver): string[] {
+  let files = entryFiles.get(copy);
+  if (!files) {
+    const subpaths = aliases.flatMap((alias) =>
+      alias.startsWith(`${copy.name}/`) ? alias.slice(copy.name.length) : [],
+    );
+    files = ['', ...subpaths].flatMap((subpath) => resolveEntry(copy, subpath) ?? []);
+    entryFiles.set(copy, files);
   }
-  tap.setState({ state: entries.size > 0 ? 'waiting' : 'absent' });
-  for (const [entry, require] of entries) {
-    const hook = (load: () => Exports): void => {
-      try {
-        const exports = load();
-        driver.hook(driver.exportsOf?.(exports, require) ?? exports, tap);
-        tap.setState({ state: 'watching' });
-      } catch (error) {
-        tap.setState({ state: 'failed', reason: messageOf(error) });
-      }
-    };
-    const hookLoaded = (exports: Exports): void => hook(() => exports);
-    // Jest has a registry of its own, where nothing tells of a new module.
-    if (require.cache !== (Module as { _cache?: unknown })._cache) hook(() => require(entry));
-    else tap.patches.onUndo(whenLoaded(require.cache, entry, hookLoaded));
-    driver.also?.(entry, hookLoaded, require);
-  }
+  return files;
 }

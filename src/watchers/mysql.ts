@@ -43,7 +43,7 @@ export const mysqlWatcher = driverWatcher({
   name: 'mysql2',
   aliases: ['mysql2/promise'],
   // `mysql2/promise` loads the classes beneath it without exporting them.
-  exportsOf: (_, require) => require('mysql2'),
+  exportsOf: (_, load) => load('./index.js'),
   hook(mysql, tap) {
     const connections = new WeakMap<object, SqlConnection>();
     const connectionOf = (owner: object): SqlConnection => {

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { MEASURES } from '../model/batch.ts';
@@ -35,11 +36,11 @@ export const nodemailerWatcher = driverWatcher({
   },
   // From version 10 on there is an ES build with classes of its own, and nothing tells when that one is imported.
   // So the file of its mailer class is loaded now, which leaves out the transports.
-  also(entry, hook, require) {
+  hookEsmBuild(entry, hook) {
     if (!/[\\/]dist[\\/]cjs[\\/]nodemailer\.js$/.test(entry)) return;
     const file = join(dirname(entry), '../esm/mailer/index.js');
     try {
-      hook(require(file));
+      hook(createRequire(entry)(file));
     } catch {
       // The app is importing it at this moment; or this is Jest, where only the other build can be in use.
       import(pathToFileURL(file).href).then(hook, () => {});

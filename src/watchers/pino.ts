@@ -1,5 +1,7 @@
+import { isOlder } from '../model/known-packages.ts';
+import { onPackageLoaded } from '../packages/loaded.ts';
 import { watchChannel } from './channel.ts';
-import { builtIn } from './driver.ts';
+import { builtIn, isInstalled } from './driver.ts';
 
 interface Message {
   instance: { levels: { labels: Record<number, string> } };
@@ -13,7 +15,15 @@ const MAX_LINE = 100_000;
 
 /** Makes marks of pino's warnings and errors, from version 9.10 on. It reads the finished line, so pino's own `redact` holds. */
 export const pinoWatcher = builtIn('pino', (tap) => {
+  tap.setState({ state: isInstalled({ name: 'pino' }, tap.roots) ? 'waiting' : 'absent' });
+  const stop = onPackageLoaded(({ name, version, oldest = '', folder }) => {
+    if (name !== 'pino') return;
+    tap.setCopy(folder, isOlder(version, oldest) ? `version ${version} is older than ${oldest}` : undefined);
+  });
+  tap.patches.onUndo(stop);
   watchChannel<Message>(tap, CHANNEL, ({ instance, arguments: args, result }) => {
+    // A pino that is bundled into the app shows only by its lines.
+    if (tap.copies.size === 0) tap.setCopy('', undefined);
     if (args[2] < WARN || !tap.effects()) return;
     const line = result.length > MAX_LINE ? { msg: '[cut: the line is over 100 KB]' } : JSON.parse(result);
     const { level: _, time: __, pid: ___, hostname: ____, msg, ...fields } = line;
