@@ -59,11 +59,13 @@ export interface LensOptions {
   describe?: Describe | undefined;
   /** What to watch, by name or as a watcher. Default: `['default']`, which is HTTP and each driver that is installed. */
   watchers?: readonly (WatcherName | 'default' | Watcher)[] | undefined;
+  /** Packages that the app loads and the lens cannot watch, such as `mongodb`. Checks fail on one that is not listed. */
+  allowUnwatched?: readonly string[] | undefined;
   /** Keep the values that are bound to queries, redacted. Default: `false`. */
   captureBindings?: boolean | undefined;
   /** The hosts, or patterns, to which outgoing requests carry the trace's headers. Default: none. */
   propagateTo?: readonly string[] | undefined;
-  /** Time budgets, by the name of a listener, event or step, or by pattern. */
+  /** Time budgets, by the name of a listener, event, step or statement, or by pattern. */
   sla?: Readonly<Record<string, Duration>> | undefined;
   /** A run without a budget that takes longer is slow. Default: 100. */
   slowMs?: Duration | undefined;

@@ -5,7 +5,8 @@ import { type Config, loadConfig } from './config/load.ts';
 import { disabledLens } from './disabled-lens.ts';
 import { INSIDE, type Inside, ON_LENS } from './inside.ts';
 import { nextTurn } from './model/clock.ts';
-import { compileHosts } from './model/pattern.ts';
+import { withoutPassword } from './model/connection-url.ts';
+import { compileHosts, withoutIds } from './model/pattern.ts';
 import { MEMORY } from './model/store-place.ts';
 import { packageRoots } from './packages/resolve.ts';
 import { Redactor } from './payload/redactor.ts';
@@ -27,13 +28,15 @@ import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
 import { checkFunction, checkScope, checkStepOptions, Scopes } from './recorder/scopes.ts';
 import { callChannel, Subscriptions } from './recorder/subscriptions.ts';
-import { Tap, type TapOptions } from './recorder/tap.ts';
+import { type EmitObserver, Tap, type TapOptions } from './recorder/tap.ts';
 import { offerTiming } from './recorder/timing-tap.ts';
 import { createWarner } from './recorder/warnings.ts';
+import { runFolder, shareAppConfig, tellRun } from './run-folder.ts';
 import { writerSettings } from './settings.ts';
 import { MemoryStore } from './store/memory.ts';
-import { startWatching, type WatcherChoice, watchesQueries } from './watchers/watching.ts';
-import type { AppSide, Question, WriterLink } from './writer/link.ts';
+import { Coverage } from './watchers/coverage.ts';
+import { startWatching, type WatcherChoice } from './watchers/watching.ts';
+import { type AppSide, isUncountedLoss, type Question, type WriterLink } from './writer/link.ts';
 import { memoryLink } from './writer/memory-link.ts';
 import type { WriterSettings } from './writer/settings.ts';
 import { ThreadLink } from './writer/thread-link.ts';
@@ -42,7 +45,10 @@ import { ThreadLink } from './writer/thread-link.ts';
 export function createLens(options: LensOptions = {}): Lens {
   if (isSwitchedOff(process.env)) return disabledLens();
   const config = loadConfig({ options, where: 'createLens', environment: process.env, folder: process.cwd() });
+  shareAppConfig(config);
   if (!config.enabled) return disabledLens();
+  if (config.store !== process.env.EVENT_LENS_STORE)
+    tellRun({ type: 'other-store', store: withoutPassword(config.store) });
   const memory = config.store === MEMORY ? new MemoryStore() : undefined;
   const { lens, recorder, buses, link, onClose } = wire(config, (settings, app) =>
     memory ? memoryLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
@@ -52,12 +58,24 @@ export function createLens(options: LensOptions = {}): Lens {
   return Object.assign(lens, { [INSIDE]: inside });
 }
 
+interface WireOptions {
+  /** It is for `record` or `profileQueries`, and so it samples nothing out. */
+  keepsAll?: boolean;
+  /** What a test lens adds. */
+  test?: Pick<TapOptions, 'shuffle' | 'observer'>;
+}
+
+/** Tells `event-lens run` of the events that the options leave out, in case nothing else is recorded. */
+const runObserver: EmitObserver = {
+  leftOut: ({ dispatch }) => tellRun({ type: 'ignored-event', event: withoutIds(dispatch.label.name) }),
+};
+
 /** Puts a lens together around the writer that `connect` gives. */
 export function wire<Link extends WriterLink>(
   config: Config,
   connect: (settings: WriterSettings, app: AppSide) => Link,
-  { keepsAll = false, shuffle }: { keepsAll?: boolean; shuffle?: TapOptions['shuffle'] } = {},
-): { lens: Lens; recorder: Recorder; link: Link; buses: WrappedBuses; onClose: Set<() => unknown> } {
+  { keepsAll = false, test }: WireOptions = {},
+): Omit<Inside, 'config' | 'memory' | 'link'> & { lens: Lens; link: Link; coverage: Coverage } {
   const redactor = new Redactor(config.redact);
   const warn = createWarner(redactor, config.onError as LensOptions['onError']);
   for (const warning of config.warnings) warn(warning);
@@ -67,7 +85,11 @@ export function wire<Link extends WriterLink>(
     if (question.type === 'spans') return subscriptions.deliver(question.deliveries);
     return callChannel(config.alerts.channels[question.channel], question.alert, recorder);
   };
-  const link = connect(writerSettings(config), { warn, answer });
+  const warnOfWriter: typeof warn = (message, cause) => {
+    if (isUncountedLoss(message)) tellRun({ type: 'failure', message: redactor.text(message, 500) });
+    warn(message, cause);
+  };
+  const link = connect(writerSettings(config), { warn: warnOfWriter, answer });
   const recorder: Recorder = new Recorder({
     sink: link,
     snapshotter: new Snapshotter(redactor),
@@ -83,7 +105,6 @@ export function wire<Link extends WriterLink>(
     Pick<LensOptions, 'describe' | 'schemas'>;
   const declared = schemas && new DeclaredSchemas(schemas as Record<string, StandardSchema>, redactor, payloads);
   const clues = new Clues(recorder, names, config.hungMs);
-  recorder.onHandOver = (isFinal) => clues.review(isFinal);
   recorder.turns = config.detectMutations ? new Mutations(clues, payloads) : undefined;
   const tapOptions: TapOptions = {
     payloads,
@@ -92,17 +113,21 @@ export function wire<Link extends WriterLink>(
     schemas: declared,
     registrations,
     clues,
-    shuffle,
+    shuffle: test?.shuffle,
+    observer: test?.observer ?? (runFolder ? runObserver : undefined),
     allBuses: () => buses.taps(),
   };
   const buses: WrappedBuses = new WrappedBuses((facts) => new Tap(recorder, names, tapOptions, facts));
   const effects = new Effects(clues, { ...config, propagatesTo: compileHosts(config.propagateTo) });
-  const stopWatching = startWatching(
-    config.watchers as WatcherChoice[],
-    { effects, entries },
-    packageRoots(config.root),
-  );
-  offerTiming({ recorder, names, payloads, watchesQueries });
+  const roots = packageRoots(config.root);
+  const watching = startWatching(config.watchers as WatcherChoice[], { effects, entries, isTestLens: !!test }, roots);
+  const coverage = new Coverage(watching.taps, roots, config.allowUnwatched);
+  const isStored = runFolder ? !keepsAll || !!test : !keepsAll && config.watchers.length > 0;
+  recorder.onHandOver = (isFinal) => {
+    clues.review(isFinal);
+    if (isStored) reportCoverage(coverage, recorder);
+  };
+  offerTiming({ recorder, names, payloads, watchesQueries: () => coverage.seesAllQueries() });
   const handOverAll = (): void => {
     registrations.locate();
     recorder.handOver(true);
@@ -153,7 +178,7 @@ export function wire<Link extends WriterLink>(
       if (!closing) recorder.noteExiting();
       closing ??= nextTurn().then(async () => {
         buses.close();
-        stopWatching();
+        watching.stop();
         stopObserving?.();
         capturer.end();
         recorder.close();
@@ -164,5 +189,17 @@ export function wire<Link extends WriterLink>(
       return closing;
     },
   };
-  return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose };
+  return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose, coverage };
+}
+
+/** Before a batch leaves: tells the store, and `event-lens run`, which packages are loaded and not watched. */
+function reportCoverage(coverage: Coverage, { buffer }: Recorder): void {
+  const { hasSpans, isEnding } = buffer;
+  if (hasSpans) tellRun({ type: 'recorded' });
+  if (runFolder && (hasSpans || isEnding)) coverage.searchOften(isEnding);
+  else if (isEnding) coverage.searchIfInstalled();
+  else if (hasSpans) coverage.searchOnce();
+  const unwatched = coverage.takeChanged();
+  if (unwatched) buffer.announce({ unwatched });
+  for (const one of unwatched ?? []) tellRun({ type: 'unwatched', unwatched: one });
 }

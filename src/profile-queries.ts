@@ -1,21 +1,21 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Duration } from './api.ts';
 import { configFromCode } from './config/load.ts';
+import { followRecordedCalls } from './entries/in-process-requests.ts';
+import { RecordedCall } from './entries/recorded-call.ts';
 import { wire } from './lens.ts';
-import { type Check, checkArguments } from './model/arguments.ts';
+import { type Check, checkArguments, isTextList } from './model/arguments.ts';
 import { type Batch, releaseBatch } from './model/batch.ts';
 import { now } from './model/clock.ts';
 import { parseDuration } from './model/duration.ts';
 import { QUERY_WATCHERS } from './model/watcher-names.ts';
 import { contextBelow } from './recorder/carrier.ts';
 import { type Observer, observers } from './recorder/observers.ts';
-import type { Part } from './recorder/part.ts';
 import type { Recorder } from './recorder/recorder.ts';
 import { timeoutOf } from './recorder/running.ts';
 import { profileOf, type QueryProfile } from './reports/queries/profile.ts';
 import { writerSettings } from './settings.ts';
 import { check, FUNCTION } from './timing/checks.ts';
-import { queryWatching } from './watchers/watching.ts';
+import { findQueryParent } from './watchers/watching.ts';
 import { Pipeline } from './writer/pipeline.ts';
 
 export interface ProfileQueriesOptions {
@@ -25,6 +25,8 @@ export interface ProfileQueriesOptions {
   nPlusOneThreshold?: number | undefined;
   /** How long to wait for what `fn` has set off, once it has ended. Default: 30 s. */
   timeoutMs?: Duration | undefined;
+  /** Database packages that the lens cannot watch, and that are not to make `watched` false. */
+  allowUnwatched?: readonly string[] | undefined;
 }
 
 export interface BlockProfile<T> extends QueryProfile {
@@ -40,10 +42,8 @@ const CHECKS: Record<keyof ProfileQueriesOptions, Check> = {
   slowMs: DURATION,
   nPlusOneThreshold: [(value) => Number.isInteger(value) && Number(value) > 1, 'a whole number, 2 or more'],
   timeoutMs: DURATION,
+  allowUnwatched: [isTextList, 'a list of package names'],
 };
-/** The profiles that the code in hand runs under. */
-const blocks = new AsyncLocalStorage<Observer[]>();
-let running = 0;
 
 /**
  * It reads the batches of whichever lenses record the block, so that it takes nothing from an app's own traces and knows
@@ -55,42 +55,53 @@ export async function profileQueries<T>(
 ): Promise<BlockProfile<Awaited<T>>> {
   check(`${NAME}(fn)`, 'fn', fn, FUNCTION);
   checkArguments(NAME, options, CHECKS);
-  const { slowMs, nPlusOneThreshold } = options;
+  const { slowMs, nPlusOneThreshold, allowUnwatched } = options;
   const timeoutMs = timeoutOf(options);
-  const config = configFromCode({ slowMs, nPlusOneThreshold, watchers: [...QUERY_WATCHERS] }, NAME, process.cwd());
+  const watchers = [...QUERY_WATCHERS];
+  const config = configFromCode({ slowMs, nPlusOneThreshold, allowUnwatched, watchers }, NAME, process.cwd());
   const pipeline = new Pipeline(writerSettings(config), now);
-  const [parts, keys] = [new Set<Part>(), new Set<number>()];
+  const keys = new Set<number>();
   let dropped = 0;
   const observer: Observer = {
-    opened(part) {
-      if (!blocks.getStore()?.includes(observer)) return;
-      part.takesSites = true;
-      parts.add(part);
-      keys.add(part.key);
-    },
     handed(batch) {
       dropped += batch.dropped;
       pipeline.accept(batch, keys);
       pipeline.forgetTraces();
     },
   };
-  const around = queryWatching().here;
+  const around = findQueryParent();
   const own = wire(config, () => NOWHERE, { keepsAll: true });
+  const call = new RecordedCall(own.recorder, (part) => {
+    part.takesSites = true;
+    keys.add(part.key);
+  });
+  // Awaited inside the span, because a query builder only starts when it is awaited.
+  const block = async (): Promise<Awaited<T>> => await fn();
+  const inSpan = (): Promise<Awaited<T>> => {
+    if (!around) return own.lens.trace(NAME, block);
+    const span = around.entries.beginSpan('step', NAME, { from: contextBelow(around.span) });
+    return around.entries.recorder.run(span, block, undefined, [], 'kept') as Promise<Awaited<T>>;
+  };
+  const stopFollowing = followRecordedCalls();
   observers.add(observer);
-  running++;
   try {
-    const result = await blocks.run([...(blocks.getStore() ?? []), observer], () => {
-      if (!around) return own.lens.trace(NAME, fn);
-      const span = around.entries.beginSpan('step', NAME, { from: contextBelow(around.span) });
-      return around.entries.recorder.run(span, fn, undefined, [], 'kept') as T;
-    });
-    await allEnded(parts, timeoutMs);
+    const result = await call.run(
+      NAME,
+      async () => {
+        const returned = await inSpan();
+        await allEnded(call, timeoutMs);
+        return returned;
+      },
+      Number.POSITIVE_INFINITY,
+    );
+    for (const recorder of recordersOf(call)) recorder.handOver();
     const { rollups } = pipeline.drain(true);
-    const watched = queryWatching().isHooked || rollups.some(({ series }) => series.kind === 'query');
-    return { result, ...profileOf(rollups, config, watched), dropped };
+    const hasDriver = own.coverage.hasSqlDriver() || rollups.some(({ series }) => series.kind === 'query');
+    const unwatched = own.coverage.findBlocking('database');
+    return { result, ...profileOf(rollups, config, { hasDriver, unwatched }), dropped };
   } finally {
     observers.delete(observer);
-    if (--running === 0) blocks.disable();
+    stopFollowing();
     await own.lens.close();
   }
 }
@@ -102,16 +113,15 @@ const NOWHERE = {
   close: async (): Promise<void> => {},
 };
 
-/** Waits for the parts, also for those that they go on to begin, and has their lenses hand them over. */
-async function allEnded(parts: ReadonlySet<Part>, timeoutMs: number): Promise<void> {
-  const isBusy = ({ open, letGo }: Part): boolean => open > letGo;
-  for (const part of parts) {
-    if (isBusy(part))
-      await (part.owner as Recorder).running.whenIdle(
-        () => isBusy(part),
-        (span) => parts.has(span.part),
-        timeoutMs,
-      );
-  }
-  for (const recorder of new Set([...parts].map(({ owner }) => owner as Recorder))) recorder.handOver();
+/** Waits for the call's traces in every lens, also for those that they go on to begin. */
+async function allEnded(call: RecordedCall, timeoutMs: number): Promise<void> {
+  let count: number;
+  do {
+    count = call.parts.size;
+    for (const recorder of recordersOf(call)) await call.whenIdle(recorder, timeoutMs);
+  } while (call.parts.size > count && recordersOf(call).size > 1);
+}
+
+function recordersOf({ parts }: RecordedCall): Set<Recorder> {
+  return new Set([...parts].map(({ owner }) => owner as Recorder));
 }

@@ -1,7 +1,9 @@
-import { resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import type { Config } from './config/load.ts';
 import { isOtlpOn, otlpSettings } from './config/otlp.ts';
+import { listDetected } from './model/coverage.ts';
 import { shortPath } from './model/place.ts';
+import { runFolder } from './run-folder.ts';
 import type { WriterSettings } from './writer/settings.ts';
 
 /** The configuration as plain data, for a writer on any thread. */
@@ -38,6 +40,8 @@ export function writerSettings(config: Config): WriterSettings {
     source: { service, environment, release, program: shortPath(process.argv[1] ?? '', root) },
     ...{ sla, slowMs, stormThreshold, nPlusOneThreshold, regressionRatio, mute, declared: Object.keys(schemas) },
     ...{ root, allowReplay, retentionDays, rollupRetentionDays, maxStoreMb, spool, maxSpoolMb, agentToken },
+    detects: listDetected(config),
+    run: runFolder && basename(runFolder),
     alerts: channels.length > 0 ? { ...alerts, channels } : undefined,
     otlp: isOtlpOn(otlp, process.env) ? otlpSettings(otlp, process.env) : undefined,
     outputs: outputs.map((output) => ({ ...output, path: resolve(root, output.path) })),

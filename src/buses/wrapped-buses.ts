@@ -48,6 +48,8 @@ const claims = shared[KEY] as WeakMap<object, Claim[]>;
 /** A WeakRef keeps its target until the event loop turns, so only this many buses are remembered for `close`. */
 const MAX_REMEMBERED = 1000;
 
+export const NO_BUS = 'This lens has not wrapped a bus. Call lens.wrap(bus) first.';
+
 /** Throws if the bus cannot be traced. */
 export function adapterFor<Bus>(bus: Bus, options: WrapOptions<Bus> | undefined): Adapter {
   const { name, adapter } = options ?? {};
@@ -72,6 +74,7 @@ export class WrappedBuses {
   private readonly createTap: (facts: BusFacts) => Tap;
   private remembered: WeakRef<object>[] = [];
   private wraps = 0;
+  private unwraps = 0;
 
   constructor(createTap: (facts: BusFacts) => Tap) {
     this.createTap = createTap;
@@ -100,6 +103,7 @@ export class WrappedBuses {
     const latest = claims.get(bus)?.at(-1);
     if (!latest) return bus;
     const others = this.otherClaims(bus);
+    if (claims.get(bus)?.some(({ owner }) => owner === this)) this.unwraps++;
     claims.set(bus, others);
     if (latest.owner !== this) return bus;
     latest.detach();
@@ -116,14 +120,15 @@ export class WrappedBuses {
     return [...new Set(taps)];
   }
 
-  /** Why this lens may not see a dispatch: it has wrapped no bus, or another lens has taken one over. */
-  blindness(): string | undefined {
-    if (this.wraps === 0) return 'This lens has not wrapped a bus.';
+  /** Why this lens may not see a dispatch: it has wrapped no bus, or another lens has taken one over. With `needsBusNow`, buses that it has unwrapped do not count. */
+  blindness(needsBusNow = false): string | undefined {
+    if (this.wraps === 0) return NO_BUS;
     const isTaken = this.remembered.some((reference) => {
       const onBus = claims.get(reference.deref() ?? this) ?? [];
       return onBus.some(({ owner }) => owner === this) && onBus.at(-1)?.owner !== this;
     });
-    return isTaken ? 'A later lens has taken over a bus of this one.' : undefined;
+    if (isTaken) return 'A later lens has taken over a bus of this one. Close that lens, or assert on it.';
+    return needsBusNow && this.wraps === this.unwraps ? NO_BUS : undefined;
   }
 
   /** A bus that was not remembered keeps its patches, which pass every call through from now on. */

@@ -14,6 +14,10 @@ export function formatFlag(): Option {
   return new Option('--format <format>', 'how to report').choices(['text', 'json', 'junit', 'github']).default('text');
 }
 
+export function allowIncompleteFlag(): Option {
+  return new Option('--allow-incomplete', 'pass although something could not be seen, such as lost spans');
+}
+
 /** A missing store has nothing to check, and the report in the chosen format should say so. */
 export async function openOrEmpty(config: Config): Promise<Store> {
   try {

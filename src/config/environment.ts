@@ -10,7 +10,7 @@ const PREFIX = 'EVENT_LENS_';
 export const CONFIG_VARIABLE = `${PREFIX}CONFIG`;
 export const TOKEN_VARIABLE = `${PREFIX}TOKEN`;
 export const DB_VARIABLE = `${PREFIX}DB`;
-/** `event-lens run` names a file in it, for its processes to say which libraries they left out. */
+/** `event-lens run` names the folder in it where its processes leave their notes. */
 export const RUN_VARIABLE = `${PREFIX}RUN`;
 
 /** `EVENT_LENS_SAMPLE_RATE` for `sampleRate`. */

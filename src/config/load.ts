@@ -58,8 +58,16 @@ export function loadConfig({ options, where, environment, folder, file: given }:
 
 /** The options in code alone, with no look at the disk or the environment. */
 export function configFromCode(options: unknown, where: string, folder: string): Config {
-  const merged = { ...configSchema.parse({}), ...checkOptions(options, where) };
-  return { ...merged, store: MEMORY, chosen: ['store'], root: folder, file: undefined, warnings: [] };
+  const given = checkOptions(options, where);
+  const merged = { ...configSchema.parse({}), ...given };
+  return {
+    ...merged,
+    store: MEMORY,
+    chosen: ['store', ...Object.keys(given)],
+    root: folder,
+    file: undefined,
+    warnings: [],
+  };
 }
 
 /** The store that a reader should open. An app without a config file records below the folder that it was started in. */

@@ -108,6 +108,9 @@ export const configSchema = z.strictObject(
       .array(watcher, { error: 'a list of watchers' })
       .default(['default'])
       .describe('What to watch. "default" is HTTP and each driver that is installed.'),
+    allowUnwatched: names
+      .default([])
+      .describe('Packages that the app loads and the lens cannot watch. Checks fail on one that is not listed.'),
     captureBindings: flag.default(false).describe('Keep the values that are bound to queries, redacted.'),
     propagateTo: z
       .array(
@@ -121,7 +124,7 @@ export const configSchema = z.strictObject(
     sla: z
       .record(z.string(), duration, { error: 'an object of names and durations, such as { "sendEmail": "500ms" }' })
       .default({})
-      .describe('Time budgets, by the name of a listener, event or step, or by pattern.'),
+      .describe('Time budgets, by the name of a listener, event, step or statement, or by pattern.'),
     slowMs: duration.default(100).describe('A run without a budget that takes longer is slow.'),
     stormThreshold: z
       .int({ error: 'a whole number above 0' })

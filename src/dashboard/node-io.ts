@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { clearInterval, setInterval } from '../model/clock.ts';
+import { clearTimeout, setInterval } from '../model/clock.ts';
 import { type Answer, type Asked, MAX_BODY_BYTES } from './exchange.ts';
 
 // Between Node's request and response and the dashboard's plain ones.
@@ -80,7 +80,7 @@ async function stream(
     }
     response.end();
   } finally {
-    clearInterval(timer);
+    clearTimeout(timer);
     stop();
   }
 }

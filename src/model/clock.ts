@@ -1,9 +1,11 @@
 import { performance } from 'node:perf_hooks';
-import timers from 'node:timers';
+import vm from 'node:vm';
+import { findRealTimers } from './real-timers.ts';
 
-// Taken once, and from the modules rather than the globals, so that an app's fake timers do not reach the lens.
-export const { setTimeout, clearTimeout, setInterval, clearInterval, setImmediate } = timers;
-const wallClock = Date.now;
+// Taken once, so that an app's fake timers do not reach the lens.
+export const { setTimeout, clearTimeout, setInterval, setImmediate } = findRealTimers();
+const isDateFake = !Function.prototype.toString.call(Date.now).includes('[native code]');
+const wallClock = isDateFake ? (vm.runInNewContext('Date.now') as () => number) : Date.now;
 const resolved = Promise.resolve();
 
 /** Milliseconds on the monotonic clock. */

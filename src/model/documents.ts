@@ -1,5 +1,6 @@
 import type { OutputState } from './alert.ts';
 import type { Capture, CaptureAnswer } from './capture.ts';
+import type { OptionalAnomaly, UnwatchedPackage } from './coverage.ts';
 import type { ErrorGroup } from './mark.ts';
 import type { Replay } from './replay.ts';
 import type { Schedule } from './schedule.ts';
@@ -21,9 +22,31 @@ export interface WatcherState {
   reason?: string | undefined;
 }
 
+/** What the latest process of one main file was set up with. The processes of one `event-lens run` count as one. */
+export interface Program {
+  sla: Record<string, number>;
+  allowReplay: boolean;
+  seenMs: number;
+  /** The first release stored none of the rest. */
+  run?: string | undefined;
+  unwatched?: UnwatchedPackage[];
+  detects?: OptionalAnomaly[];
+}
+
+export interface Losses {
+  /** When the store began to keep this document, and how many spans have been lost since. */
+  sinceMs: number;
+  spans: number;
+  /** 0 if there has been no loss since. */
+  latestMs: number;
+}
+
 /** What an app tells the writer about itself. A subscription without a filter has ended. */
 export type Announcement =
-  Registration | ({ watcher: string } & WatcherState) | { subscription: number; filter?: SpanFilter };
+  | Registration
+  | ({ watcher: string } & WatcherState)
+  | { unwatched: UnwatchedPackage[] }
+  | { subscription: number; filter?: SpanFilter };
 
 /** The small things that a store keeps besides traces and rollups: for each collection, its key and its value. */
 export interface Documents {
@@ -32,13 +55,15 @@ export interface Documents {
     key: [service: string, event: string, name: string];
     value: { place?: string | undefined; seenMs: number };
   };
-  watchers: { key: [service: string, name: string]; value: WatcherState & { seenMs: number } };
-  programs: {
-    key: [service: string, program: string];
-    value: { sla: Record<string, number>; allowReplay: boolean; seenMs: number };
+  watchers: {
+    key: [service: string, name: string];
+    value: WatcherState & { seenMs: number; run?: string | undefined };
   };
+  programs: { key: [service: string, program: string]; value: Program };
   /** The latest `event-lens run`. */
   runs: { key: ['latest']; value: { startedMs: number; endedMs: number } };
+  /** When spans were last lost. The counters say how many there were, but not when. */
+  losses: { key: ['latest']; value: Losses };
   errors: { key: [service: string, id: string]; value: ErrorGroup };
   schedules: { key: [service: string, name: string]; value: Schedule };
   servers: { key: [host: string, pid: number, startedMs: number]; value: Server };

@@ -7,6 +7,9 @@ export interface LockedRun {
   emits?: string[] | undefined;
 }
 
+/** The type of a place in a payload that is not to be checked. Only a person writes it into the file. */
+export const ANY = 'any';
+
 export interface LockedEvent {
   /** From a path to its types, such as `"note?": "null | string"`. The payload itself is `.`. Absent if none was kept. */
   payload?: Record<string, string> | undefined;

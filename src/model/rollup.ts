@@ -22,8 +22,13 @@ export interface Series extends SeriesName {
   statement?: StatementFacts;
   /** The tag of the capture in which its traces began. */
   capture?: string | undefined;
+  /** On a series whose name or event stands for many: the budgets that the app had, whose runs are not among them. */
+  budgetsKeptApart?: string[] | undefined;
   source: Source;
 }
+
+/** The name under which names are counted together once there are too many. */
+export const OTHER_NAMES = '(other)';
 
 export type MetricType = 'count' | 'gauge' | 'distribution';
 
@@ -197,7 +202,8 @@ export function addTotals(into: Totals, more: Totals): Totals {
 }
 
 /** The same text for equal series, from which the series can be read back. */
-export function seriesKey({ kind, name, event, cause, metric, statement, capture, source }: Series): string {
+export function seriesKey(series: Series): string {
+  const { kind, name, event, cause, metric, statement, capture, budgetsKeptApart, source } = series;
   return JSON.stringify({
     kind,
     name,
@@ -206,6 +212,7 @@ export function seriesKey({ kind, name, event, cause, metric, statement, capture
     metric,
     statement: statement && { system: statement.system, table: statement.table, control: statement.control },
     capture,
+    budgetsKeptApart,
     source: { service: source.service, environment: source.environment, release: source.release },
   });
 }

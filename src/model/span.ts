@@ -56,6 +56,14 @@ export function isChatter({ attributes }: Pick<Label, 'attributes'>): boolean {
   return attributes?.library !== undefined;
 }
 
+/** The `library` of the step that holds a recorded function's own effects. */
+export const OWN_LIBRARY = 'event-lens';
+
+/** Such a step is not a run of the app's code, so it is neither timed nor counted. */
+export function isRecordingStep({ kind, attributes }: Pick<Label, 'kind' | 'attributes'>): boolean {
+  return kind === 'step' && attributes?.library === OWN_LIBRARY;
+}
+
 /** `sendReceipt on order.placed` for a listener; the name alone for anything else. */
 export function titleOf({ name, event }: { name: string; event?: string | undefined }): string {
   return event === undefined ? name : `${name} on ${event}`;

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { packageOf } from '../model/place.ts';
 
 /** The fields of a package.json that the lens reads. */
 export interface Manifest {
@@ -28,8 +29,9 @@ export function readManifest(folder: string): Manifest | undefined {
   }
 }
 
+/** A package in `node_modules` whose package.json is missing or has no name goes by the name of its folder. */
 export function readPackage(folder: string): PackageCopy | undefined {
-  const { name, version } = readManifest(folder) ?? {};
+  const { name = packageOf(folder), version } = readManifest(folder) ?? {};
   return typeof name === 'string' ? { name, version: String(version ?? ''), folder } : undefined;
 }
 

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve, sep } from 'node:path';
-import { type PackageCopy, readPackage } from './manifest.ts';
+import { type PackageCopy, readManifest, readPackage } from './manifest.ts';
 
 /** The folders that the app's packages are seen from: its project's, the working one, and that of its main file. */
 export function packageRoots(root: string): string[] {
@@ -33,8 +33,7 @@ export function resolveEntry({ name, folder }: PackageCopy, subpath = ''): strin
 /** The copy of the named package that a file belongs to. */
 export function findPackageOf(file: string, name: string): PackageCopy | undefined {
   for (const folder of ancestorsOf(dirname(file))) {
-    const copy = readPackage(folder);
-    if (copy?.name === name) return copy;
+    if (readManifest(folder)?.name === name) return readPackage(folder);
   }
   return undefined;
 }

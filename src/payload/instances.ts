@@ -8,6 +8,8 @@ export interface Outline {
   type: string | undefined;
   /** Machinery, such as a socket or an emitter: named, not walked. */
   opaque?: true;
+  /** It is not walked because it is an emitter, but it seems to hold the app's data, as a Mongoose document does. */
+  hidesData?: boolean;
   /** What the platform keeps in internal slots, as ordinary fields. */
   slots?: Record<string, unknown>;
   /** Its own properties are left out: they are its bytes or characters, or a statement's values. */
@@ -20,6 +22,19 @@ const MACHINERY = new Set([
   ...['Request', 'Response', 'Headers', 'FormData', 'Blob', 'ReadableStream', 'WritableStream', 'TransformStream'],
   ...['Promise', 'WeakMap', 'WeakSet', 'WeakRef', 'KeyObject', 'CryptoKey', 'AbortController', 'URLSearchParams'],
 ]);
+/** An emitter with one of these methods, or named like a bus, is a connection, a stream or a bus. */
+const CONNECTION_METHODS = [
+  'pipe',
+  'write',
+  'send',
+  'listen',
+  'connect',
+  'query',
+  'kill',
+  'postMessage',
+  'throwIfAborted',
+];
+const BUS_CLASS = /(?:emitter\d?|emittery|EventTarget|bus|socket|server|client|process)$/i;
 const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as object;
 const classes = new WeakMap<object, Outline>();
 const MAX_NAMED = 1000;
@@ -84,7 +99,8 @@ function classOutline(prototype: object): Outline {
     const isTimer = has('unref') && has('hasRef');
     // The app may have a `Request` of its own; the platform's carries a tag.
     const tag = dataOf(prototype, Symbol.toStringTag);
-    if (isEmitter || isTimer || MACHINERY.has(tag as string)) outline = { type, opaque: true };
+    const hidesData = isEmitter && !CONNECTION_METHODS.some(has) && !BUS_CLASS.test(type);
+    if (isEmitter || isTimer || MACHINERY.has(tag as string)) outline = { type, opaque: true, hidesData };
     else outline = type === 'Object' ? { type: undefined } : { type, custom: true };
     classes.set(prototype, outline);
     if (outline.custom && prototypes.size < MAX_NAMED)

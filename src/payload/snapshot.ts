@@ -52,6 +52,8 @@ export class Snapshotter {
   readonly redactor: Redactor;
   /** The entities that the latest snapshot came across, such as `Order:42`. */
   entities: string[] | undefined;
+  /** The classes of the objects in the latest snapshot that hold data and are only named. */
+  unreadable: string[] | undefined;
   /** The values that the latest snapshot hid. */
   hidden: Secrets | undefined;
   /** Those that its trace has hidden before, which an error inside it may quote. */
@@ -77,7 +79,7 @@ export class Snapshotter {
     this.out = out;
     this.position = start;
     this.stop = start + STOP_BYTES;
-    this.entities = this.hidden = undefined;
+    this.entities = this.unreadable = this.hidden = undefined;
     this.known = known;
     this.titles[0] = '';
     try {
@@ -229,10 +231,11 @@ export class Snapshotter {
   }
 
   private instance(value: object, prototype: object | null, depth: number): void {
-    const { type, opaque, slots, slotsOnly, custom } = outlineOf(value, prototype, MAX_ITEMS);
+    const { type, opaque, hidesData, slots, slotsOnly, custom } = outlineOf(value, prototype, MAX_ITEMS);
     if (type !== undefined && (custom || opaque)) this.linkEntity(type, value);
     if (custom && OWNS_SECRETS.test(type ?? '')) this.titles[depth - 1] = type ?? '';
     if (opaque) {
+      if (hidesData) this.unreadable = [...new Set(this.unreadable).add(this.redactor.text(type ?? '', MAX_KEY))];
       this.placeholder(type ?? 'Object');
       return;
     }

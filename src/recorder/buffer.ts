@@ -67,6 +67,11 @@ export class BatchBuffer {
     this.onDue = onDue;
   }
 
+  /** Whether the next batch has spans in it. */
+  get hasSpans(): boolean {
+    return this.parts.length > 0;
+  }
+
   /** Call before `add`, and before reading the clock for it. */
   makeRoom(): void {
     const isFull = Math.max(this.count, this.parts.length, this.measured + 1) >= SLAB_RECORDS;
@@ -223,7 +228,7 @@ export class BatchBuffer {
       if (batch.lease) slab = this.slabs.next(slab);
       else if (this.sink.backlogBytes() === 0) this.slabs.keepOnly(slab);
       this.slab.lease[0] = batch.lease ? 1 : 0;
-      for (const observer of observers) observer.handed(batch);
+      for (const observer of observers) observer.handed?.(batch);
       this.sink.send(batch);
       this.id++;
     }

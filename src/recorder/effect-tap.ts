@@ -33,6 +33,7 @@ export interface Watcher {
 export interface WatchingLens {
   effects: Effects;
   entries: Entries;
+  isTestLens: boolean;
   report(state: WatcherState): void;
 }
 
@@ -67,11 +68,21 @@ export class EffectTap implements WatcherTap {
     if (state !== this.state.state || reason !== this.state.reason) this.setState({ state, reason });
   }
 
-  /** The innermost context of a lens that has this watcher. */
+  /**
+   * The innermost context of a lens that has this watcher. A test lens further out comes first, or its assertions would
+   * miss what happens inside the requests and steps of the app's own lens.
+   */
   context(from = innermost()): Context | undefined {
-    let context = from;
-    while (context?.outer && !this.lenses.has(context.owner)) context = context.outer;
-    return context;
+    if (!from?.outer) return from;
+    let nearest: Context | undefined;
+    for (let context: Context | undefined = from; context; context = context.outer) {
+      const lens = this.lenses.get(context.owner);
+      if (!lens) continue;
+      if (context instanceof Veil && context.ignoring) return nearest ?? context;
+      if (lens.isTestLens) return context;
+      nearest ??= context;
+    }
+    return nearest;
   }
 
   /** The lens that records here, if any does. A watcher asks first, so that it does no work for nothing. */
@@ -152,5 +163,5 @@ export class EffectTap implements WatcherTap {
 }
 
 export function spanOf(context: Context | undefined): LiveSpan | undefined {
-  return context instanceof Veil ? (context.ignoring ? undefined : context.span) : context;
+  return context instanceof Veil ? context.parentOfEffects() : context;
 }

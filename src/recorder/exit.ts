@@ -1,16 +1,30 @@
 import { now } from '../model/clock.ts';
+import { processWide, realProcess } from '../model/real-process.ts';
+import { Patches } from './patches.ts';
 import type { Recorder } from './recorder.ts';
 
 /** All lenses together hold up the exit for no longer than this. */
 const EXIT_WAIT_MS = 2000;
 
-const drains = new Set<(deadline: number) => void>();
-
-/** One listener serves every lens, so that many lenses never set off Node's warning about a leak. */
-function storeLastSpans(): void {
-  const deadline = now() + EXIT_WAIT_MS;
-  for (const drain of drains) drain(deadline);
-}
+/** What every copy of the package in this thread shares, so that many lenses never set off Node's warning about a leak. */
+const exit = processWide('exit', () => {
+  const state = {
+    drains: new Set<(deadline: number) => void>(),
+    patches: new Patches(),
+    hasDrained: false,
+    storeLastSpans(): void {
+      if (state.hasDrained) return;
+      state.hasDrained = true;
+      const deadline = now() + EXIT_WAIT_MS;
+      for (const drain of state.drains) drain(deadline);
+    },
+    /** An exit listener that throws keeps the later ones from running. */
+    storeIfExiting(): void {
+      if ((realProcess as { _exiting?: boolean })._exiting) state.storeLastSpans();
+    },
+  };
+  return state;
+});
 
 /**
  * Sees that what was recorded last is stored when the process ends, and returns a function that calls this off.
@@ -41,11 +55,25 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
 
 /** Returns the function that calls it off. */
 export function atExit(drain: (deadline: number) => void): () => void {
-  if (drains.size === 0) process.on('exit', storeLastSpans);
+  const { drains, patches } = exit;
+  if (drains.size === 0) hookExit();
   drains.add(drain);
   return () => {
-    if (drains.delete(drain) && drains.size === 0) process.off('exit', storeLastSpans);
+    if (drains.delete(drain) && drains.size === 0) patches.undo();
   };
+}
+
+function hookExit(): void {
+  const { patches, storeLastSpans, storeIfExiting } = exit;
+  realProcess.on('exit', storeLastSpans).on('uncaughtExceptionMonitor', storeIfExiting);
+  patches.onUndo(() => realProcess.off('exit', storeLastSpans).off('uncaughtExceptionMonitor', storeIfExiting));
+  // An earlier exit listener that calls `process.exit()` ends the process here, before the lens's listener has run.
+  patches.method(realProcess, 'reallyExit', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      storeLastSpans();
+      return Reflect.apply(original(), this, args);
+    };
+  });
 }
 
 const observers = new Set<(error: unknown) => void>();
@@ -65,5 +93,5 @@ export function onUncaught(observer: (error: unknown) => void): () => void {
 
 /** One of the lens's own listeners on `process`. */
 export function isOwnListener(listener: unknown): boolean {
-  return listener === storeLastSpans || listener === seeUncaught;
+  return listener === exit.storeLastSpans || listener === exit.storeIfExiting || listener === seeUncaught;
 }

@@ -111,6 +111,11 @@ export class Veil {
     this.span = span;
     this.ignoring = ignoring;
   }
+
+  /** The span that an effect in this context is recorded under, if there is one. */
+  parentOfEffects(): LiveSpan | undefined {
+    return this.ignoring ? undefined : this.span;
+  }
 }
 
 export function isTooLate(parent: LiveSpan, start: number): boolean {

@@ -4,7 +4,7 @@ import { now } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { dataOf } from '../model/reflect.ts';
 import type { Origin } from '../model/segment.ts';
-import type { SpanDetails } from '../model/span.ts';
+import { isChatter, type SpanDetails } from '../model/span.ts';
 import type { Snapshotter } from '../payload/snapshot.ts';
 import { BatchBuffer, NO_PAYLOAD } from './buffer.ts';
 import { type AppFunction, type Context, contextOf, enter, useContexts } from './context.ts';
@@ -147,7 +147,7 @@ export class Recorder {
     part.hide = hide;
     part.dropped = this.running.isFlooded;
     if (this.capture) this.capture.claim(part);
-    if (observers.size > 0) for (const observer of observers) observer.opened(part);
+    if (observers.size > 0) for (const observer of observers) observer.opened?.(part);
     this.onPartOpened?.(part);
     return this.open(new LiveSpan(part, undefined, label, start, flags), payload);
   }
@@ -285,8 +285,10 @@ export class Recorder {
     span.part.open++;
     if (span.awaited) this.running.count++;
     const entities = copied ? this.snapshotter.entities : undefined;
+    const unreadable = copied ? this.snapshotter.unreadable : undefined;
     try {
       if (entities) this.note(span, { entities });
+      if (unreadable && !isChatter(span.label.label)) this.note(span, { attributes: { unreadable } });
     } catch (fault) {
       this.fault = fault;
     }

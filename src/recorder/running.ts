@@ -75,8 +75,13 @@ export class Running {
     return this.whenIdle(isBusy, (span) => span.awaited && !own.includes(span), timeoutMs);
   }
 
-  /** Resolves once `isBusy` stays false. On a time-out it names the running spans that `matters` picks. */
-  whenIdle(isBusy: () => boolean, matters: (span: LiveSpan) => boolean, timeoutMs: number): Promise<void> {
+  /** Resolves once `isBusy` stays false. On a time-out it names the running spans that `matters` picks, and `others`. */
+  whenIdle(
+    isBusy: () => boolean,
+    matters: (span: LiveSpan) => boolean,
+    timeoutMs: number,
+    others = (): string[] => [],
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       let confirming = false;
       const stop = (): void => {
@@ -100,7 +105,7 @@ export class Running {
           resolve();
           return;
         }
-        const running = this.describe(matters);
+        const running = this.describe(matters, others());
         reject(new LensError(`Not settled after ${formatDuration(timeoutMs)}. Still running: ${running}`));
       };
       const timer = setTimeout(giveUp, Math.min(timeoutMs, 2 ** 31 - 1));
@@ -109,7 +114,7 @@ export class Running {
     });
   }
 
-  private describe(matters: (span: LiveSpan) => boolean): string {
+  private describe(matters: (span: LiveSpan) => boolean, others: string[]): string {
     const groups = new Map<string, { runs: number; start: number }>();
     for (const [span] of this.suspended.list()) {
       if (!matters(span)) continue;
@@ -122,6 +127,6 @@ export class Running {
       return `${title} (${runs > 1 ? `${runs} runs, ` : ''}for ${formatDuration(now() - start)})`;
     });
     if (groups.size > MAX_LISTED) listed.push(`${groups.size - MAX_LISTED} more`);
-    return listed.join(', ') || 'no listener; the wait is for something else';
+    return [...listed, ...others.slice(0, MAX_LISTED)].join(', ') || 'no listener; the wait is for something else';
   }
 }

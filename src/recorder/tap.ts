@@ -13,11 +13,20 @@ import { type Describe, detailsOf } from './describe.ts';
 import { Dispatch } from './dispatch.ts';
 import { isOwnListener } from './exit.ts';
 import { LiveSpan } from './live-span.ts';
-import type { Names } from './names.ts';
+import type { EventEntry, Names } from './names.ts';
 import type { Recorder } from './recorder.ts';
 import type { Registrations } from './registrations.ts';
 
+/** Is told what a batch does not carry. Neither method may run the app's code. */
+export interface EmitObserver {
+  /** `event` and `payload` are the app's own, before redaction. No listener has run yet. */
+  dispatched?(span: LiveSpan, event: string, payload: unknown): void;
+  /** The options `events` and `ignore` leave this emit out. */
+  leftOut(event: EventEntry, listeners: () => readonly object[]): void;
+}
+
 export interface TapOptions {
+  observer: EmitObserver | undefined;
   payloads: boolean;
   captureCallSites: boolean;
   describe: Describe | undefined;
@@ -76,7 +85,7 @@ export class Tap implements WatchedBus {
       const owner = this.sieve?.emitted(event, emit) ?? true;
       if (owner === false) return undefined;
       const entry = this.names.event(this.busName, event, owner === true ? undefined : owner);
-      if (!entry.selected) return undefined;
+      if (!entry.selected) return void options.observer?.leftOut(entry, () => this.view?.listeners(event) ?? []);
       const count = args.length - first;
       const payload = count === 1 ? args[first] : count > 1 ? args.slice(first) : NO_PAYLOAD;
       const details = options.describe && this.described(entry.name, payload);
@@ -87,6 +96,7 @@ export class Tap implements WatchedBus {
       );
       const dispatch = new Dispatch(this.token, recorder, this.names, entry, span);
       try {
+        options.observer?.dispatched?.(span, entry.name, payload === NO_PAYLOAD ? undefined : payload);
         if (details) recorder.note(span, details);
         if (options.captureCallSites || span.part.takesSites) this.noteSite(span, emit);
         if (owner !== true) return dispatch;

@@ -17,7 +17,7 @@ interface TimingLens {
   recorder: Recorder;
   names: Names;
   payloads: boolean;
-  watchesQueries(recorder: Recorder): boolean;
+  watchesQueries(): boolean;
 }
 
 const lenses = new WeakMap<object, TimingLens>();
@@ -91,7 +91,7 @@ class SpanScene implements Scene {
     if (!queryTimes.has(run)) {
       const isRunning = (): boolean => run.open;
       const isWatched = (): boolean =>
-        recorder.isRecording() && now() - part.start <= MAX_TRACE_AGE_MS && watchesQueries(recorder);
+        recorder.isRecording() && now() - part.start <= MAX_TRACE_AGE_MS && watchesQueries();
       const count: QueryCount = { count: 0, ms: 0, isRunning, isWatched };
       queryTimes.set(run, count);
     }

@@ -1,13 +1,11 @@
-import { appendFileSync } from 'node:fs';
-import { RUN_VARIABLE } from '../config/environment.ts';
 import type { Config } from '../config/load.ts';
 import { compilePatterns, type NameTest } from '../model/pattern.ts';
 import type { Sieve } from '../recorder/bus-view.ts';
+import { tellRun } from '../run-folder.ts';
 import { APP, type Caller, callerOf } from './callers.ts';
 
 /** Past this many events on one bus, each new one is looked into every time. */
 const MAX_EVENTS = 1000;
-const MAX_TOLD = 100;
 
 /** Tells the app's events from libraries' own. An event is the app's if its code emits it, or listens for it. */
 export class Chatter {
@@ -15,8 +13,6 @@ export class Chatter {
   private readonly isChosen: NameTest;
   /** Until the app has an event of its own, those of the tool that was started are the best there is to show. */
   private standIn: string | undefined;
-  private readonly told = new Set<string>();
-  private readonly runFile = process.env[RUN_VARIABLE];
 
   constructor({ libraries, nodeEmitters }: Config, mainPackage: string | undefined) {
     this.isChosen = compilePatterns(libraries);
@@ -41,7 +37,7 @@ export class Chatter {
         if (owner === APP) this.standIn = undefined;
         if (typeof owner !== 'string') return owner === APP || (takes === 'all' && 'node');
         if (takes === 'all' || owner === this.standIn || this.isChosen(owner)) return owner;
-        this.tell(owner);
+        tellRun({ type: 'library-event', library: owner });
         return false;
       },
       added(event, registrar) {
@@ -52,16 +48,5 @@ export class Chatter {
         return true;
       },
     };
-  }
-
-  /** For the summary of `event-lens run`. */
-  private tell(library: string): void {
-    if (!this.runFile || this.told.has(library) || this.told.size >= MAX_TOLD) return;
-    this.told.add(library);
-    try {
-      appendFileSync(this.runFile, `${library}\n`);
-    } catch {
-      // This process has outlived the run.
-    }
   }
 }

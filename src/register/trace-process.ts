@@ -1,3 +1,4 @@
+import { subscribe } from 'node:diagnostics_channel';
 import { realpathSync } from 'node:fs';
 import { isSwitchedOff } from '../config/environment.ts';
 import { type Config, loadConfig } from '../config/load.ts';
@@ -12,6 +13,7 @@ import { Redactor } from '../payload/redactor.ts';
 import { entriesOf } from '../recorder/entries.ts';
 import { Patches } from '../recorder/patches.ts';
 import { createWarner } from '../recorder/warnings.ts';
+import { runFolder, tellRun } from '../run-folder.ts';
 import { LazyLink } from '../writer/lazy-link.ts';
 import { ThreadLink } from '../writer/thread-link.ts';
 import { AutoWrapper } from './auto-wrapper.ts';
@@ -40,7 +42,10 @@ export function traceProcess(): void {
     if (config.store === 'memory') throw new Error('the store is "memory", which nothing could read.');
     if (config.enabled) start(config, packageOf(main));
   } catch (error) {
-    createWarner(new Redactor({ keys: [], patterns: [] }), undefined)(`Nothing is recorded: ${messageOf(error)}`);
+    const redactor = new Redactor({ keys: [], patterns: [] });
+    const message = redactor.text(`Nothing is recorded: ${messageOf(error)}`, 1000);
+    tellRun({ type: 'failure', message });
+    createWarner(redactor, undefined)(message);
   }
 }
 
@@ -52,6 +57,8 @@ function start(config: Config, mainPackage: string | undefined): void {
   );
   const wrapper: AutoWrapper = new AutoWrapper({ ...own, config, memory: undefined }, new Chatter(config, mainPackage));
   Object.defineProperty(globalThis, ON_LENS, { value: wrapper.adopt.bind(wrapper) });
+  tellRun({ type: 'started' });
+  if (runFolder) subscribe('http.server.request.start', () => tellRun({ type: 'served' }));
   followSandboxes();
   hookNodeEmitters(wrapper);
   hookEventTargets(wrapper);

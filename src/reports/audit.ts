@@ -1,7 +1,7 @@
 import { DAY_MS, HOUR_MS } from '../model/duration.ts';
 import { compilePattern } from '../model/pattern.ts';
 import type { NamedTotals } from '../model/rollup.ts';
-import { nameKey, totalsByName } from '../model/rollup.ts';
+import { nameKey, OTHER_NAMES, totalsByName } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
 import { readRollups, type Scope } from './totals.ts';
 
@@ -11,6 +11,8 @@ export interface Audit {
   listeners: number;
   events: number;
   dead: { name: string; event: string; place: string | null }[];
+  /** Listeners that may have run among the names that were too many to count apart. */
+  unknown: { name: string; event: string; place: string | null }[];
   orphans: { event: string; count: number; correlationId: string | null }[];
   stale: { name: string; event: string | undefined; place: string | null; lastRunAt: string; registered: boolean }[];
 }
@@ -34,17 +36,22 @@ export async function audit(store: Store, scope: Scope, staleDays: number): Prom
   const heard = new Set([...totalsByName(recent, 'listener').values()].map(({ event }) => event));
   const events = [...totalsByName(recent, 'dispatch').values()];
   const hasRun = ranTest(runs);
+  const mayHaveRun = ranTest(
+    runs.map(({ name, event, totals }) => ({ name: anyIfOther(name), event: event && anyIfOther(event), totals })),
+  );
+  const unseen = registered
+    .filter((listener) => !FAILURE_EVENTS.has(listener.event) && !hasRun(listener))
+    .map(({ name, event, place }) => ({ name, event, place }))
+    .sort((a, b) => a.event.localeCompare(b.event) || a.name.localeCompare(b.name));
 
   return {
     periodMs,
     listeners: registered.length,
     events: events.length,
-    dead: registered
-      .filter((listener) => !FAILURE_EVENTS.has(listener.event) && !hasRun(listener))
-      .map(({ name, event, place }) => ({ name, event, place }))
-      .sort((a, b) => a.event.localeCompare(b.event) || a.name.localeCompare(b.name)),
+    dead: unseen.filter((listener) => !mayHaveRun(listener)),
+    unknown: unseen.filter(mayHaveRun),
     orphans: events
-      .filter(({ name, totals }) => !heard.has(name) && totals.count > totals.unwatched)
+      .filter(({ name, totals }) => name !== OTHER_NAMES && !heard.has(name) && totals.count > totals.unwatched)
       .map(({ name, totals }) => ({ event: name, count: totals.count, correlationId: totals.slowestId ?? null }))
       .sort((a, b) => b.count - a.count),
     stale: runs
@@ -62,6 +69,10 @@ export async function audit(store: Store, scope: Scope, staleDays: number): Prom
         };
       }),
   };
+}
+
+function anyIfOther(name: string): string {
+  return name === OTHER_NAMES ? '*' : name;
 }
 
 /** Either side may be a pattern: a wildcard listener's event, or a name that rollups have generalised. */

@@ -1,8 +1,7 @@
 import { type Budget, Budgets } from '../detectors/sla.ts';
-import { MINUTE_MS } from '../model/duration.ts';
 import { addTotals, emptyTotals, type NamedTotals, nameKey, type Rollup } from '../model/rollup.ts';
-import { isRun } from '../model/span.ts';
 import type { Store } from '../store/store.ts';
+import { RENEWAL_MS, readPrograms } from './programs.ts';
 import type { Scope } from './totals.ts';
 
 type Sla = Readonly<Record<string, number>>;
@@ -29,16 +28,9 @@ export async function budgetsInForce(store: Store, scope: Scope, config: Sla, fl
     const [patterns, budgets] = [Object.keys(sla), new Budgets(sla)];
     if (patterns.length > 0) return { source, patterns, of: () => budgets };
   }
-  // An app renews them once a minute while it records, and a period may begin up to a minute early.
-  const sinceMs = scope.nowMs - scope.periodMs - 2 * MINUTE_MS;
   const byService = new Map<string, [pattern: string, ms: number][]>();
-  for (const {
-    key: [service],
-    value,
-  } of await store.documents('programs')) {
-    if (!value || value.seenMs < sinceMs || (scope.service ?? service) !== service) continue;
-    byService.set(service, [...(byService.get(service) ?? []), ...Object.entries(value.sla ?? {})]);
-  }
+  for (const { service, sla } of await readPrograms(store, scope.nowMs - scope.periodMs - RENEWAL_MS, scope.service))
+    byService.set(service, [...(byService.get(service) ?? []), ...Object.entries(sla ?? {})]);
   const patterns = [...new Set([...byService.values()].flat().map(([pattern]) => pattern))];
   const budgets = new Map([...byService].map(([service, sla]) => [service, new Budgets(Object.fromEntries(sla))]));
   const none = new Budgets({});
@@ -54,7 +46,7 @@ export function applyBudgets(
   const runs = new Map<string, BudgetedRuns>();
   for (const { series, totals } of rollups) {
     const { kind, name, event, source } = series;
-    const matching = isRun(kind) ? budgets.of(source.service).matching(series) : [];
+    const matching = kind !== 'dispatch' ? budgets.of(source.service).matching(series) : [];
     for (const { pattern } of matching) unmatched.delete(pattern);
     const [budget] = matching;
     if (!budget) continue;

@@ -7,6 +7,8 @@ import { nameKey, totalsByName } from '../model/rollup.ts';
 import { titleOf } from '../model/span.ts';
 import { lostSpans, type Store } from '../store/store.ts';
 import { applyBudgets, type BudgetedRuns, type BudgetSet, budgetsInForce } from './budgets.ts';
+import { findGaps } from './gate-gaps.ts';
+import { isLatestRunEmpty } from './run.ts';
 import { readSchemas } from './schemas.ts';
 import { findTraces } from './search.ts';
 import { countOver, percentileOf, readRollups, type Scope, withHungRuns } from './totals.ts';
@@ -21,9 +23,11 @@ export interface GateRules extends TrendRules {
   percentile?: number | undefined;
   failOn: readonly FailureType[];
   allowEmpty: boolean;
+  allowIncomplete?: boolean;
+  allowUnwatched?: readonly string[];
 }
 
-/** One listener or step against its budget. */
+/** One listener, step or effect against its budget. */
 export interface Check {
   name: string;
   event: string | undefined;
@@ -54,6 +58,10 @@ export interface Verdict {
   passed: boolean;
   /** Why nothing could be checked, if that is so. */
   empty: string | null;
+  /** What could not be seen and may hide a failure, each with its way out. */
+  incomplete: string[];
+  /** What was judged is older than the latest `event-lens run`, which recorded nothing. */
+  isLatestRunEmpty: boolean;
   periodMs: number;
   percentile: number | null;
   budgetSource: BudgetSet['source'];
@@ -64,7 +72,7 @@ export interface Verdict {
   unmatched: string[];
   failOn: readonly FailureType[];
   failures: Failure[];
-  /** The types for which there was too little to judge by. */
+  /** The types for which there was too little to judge by, or that `incomplete` leaves in doubt. */
   unchecked: FailureType[];
   /** Spans that the store has lost before counting them, at any time; no verdict covers those. */
   dropped: number;
@@ -90,13 +98,19 @@ export async function gate(store: Store, scope: Scope, rules: GateRules): Promis
   const breaches = checks.filter(({ actualMs, budgetMs }) => actualMs > budgetMs);
   const trends = rules.failOn.some(isTrendAnomaly) ? await findTrends(store, scope, rules) : undefined;
   const failures = await findFailures(store, scope, rules, rollups, trends);
-  const unchecked = rules.failOn.filter(
+  const { failOn, allowUnwatched = [] } = rules;
+  const gaps = rollups.length > 0 ? await findGaps(store, scope, { rollups, budgets, failOn, allowUnwatched }) : [];
+  const tooLittle = rules.failOn.filter(
     (type) => rollups.length === 0 || (type === 'regression' && trends?.compared === 0),
   );
-  const empty = emptiness(rollups, budgets, checks, rules.failOn.length, unchecked.length);
+  const empty = emptiness(rollups, budgets, checks, rules.failOn.length, tooLittle.length);
+  const unchecked = failOn.filter((type) => tooLittle.includes(type) || gaps.some(({ types }) => types.includes(type)));
+  const isWhole = gaps.length === 0 || rules.allowIncomplete === true;
   return {
-    passed: breaches.length + failures.length === 0 && (empty === null || rules.allowEmpty),
+    passed: breaches.length + failures.length === 0 && (empty === null || rules.allowEmpty) && isWhole,
     empty,
+    incomplete: gaps.map(({ message }) => message),
+    isLatestRunEmpty: rollups.length > 0 && (await isLatestRunEmpty(store)),
     periodMs: scope.periodMs,
     percentile: rules.percentile ?? null,
     budgetSource: budgets.source,

@@ -1,7 +1,8 @@
 import { TRACE_ANOMALIES } from '../model/anomaly.ts';
 import type { DocumentChange } from '../model/documents.ts';
-import { isChatter, isEffect, titleOf } from '../model/span.ts';
+import { isChatter, isEffect, isRecordingStep, titleOf } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
+import { noteLosses } from '../store/losses.ts';
 import { emptyWrite, lostSpans, type Store } from '../store/store.ts';
 import { findTraces } from './search.ts';
 
@@ -54,7 +55,9 @@ export async function summariseRun(store: Store, sinceMs: number, droppedBefore:
     seen.add(traceId);
     // An effect's error that the app did not catch has failed the span around it too.
     const thrower = spans.findLast(({ kind, status }) => status === 'error' && !isEffect(kind));
-    isAllChatter &&= spans.every((span) => isChatter(span) || span.kind === 'listener' || isEffect(span.kind));
+    isAllChatter &&= spans.every(
+      (span) => (isChatter(span) && !isRecordingStep(span)) || span.kind === 'listener' || isEffect(span.kind),
+    );
     const found = spans.flatMap(({ anomalies }) => anomalies);
     const all = [
       ...found,
@@ -108,13 +111,20 @@ export async function summariseRun(store: Store, sinceMs: number, droppedBefore:
   };
 }
 
-export function noteRun(store: Store, startedMs: number, endedMs: number): Promise<void> {
+/** `hasLosses`: a process has lost spans that it could not count. */
+export function noteRun(store: Store, startedMs: number, endedMs: number, hasLosses: boolean): Promise<void> {
   const document: DocumentChange<'runs'> = {
     collection: 'runs',
     key: ['latest'],
     change: () => ({ startedMs, endedMs }),
   };
-  return store.write({ ...emptyWrite(), documents: [document] });
+  return store.write({ ...emptyWrite(), documents: [document, ...(hasLosses ? [noteLosses(0, true)] : [])] });
+}
+
+/** Whether the latest `event-lens run` stored no trace, and nothing has since. */
+export async function isLatestRunEmpty(store: Store): Promise<boolean> {
+  const run = (await store.documents('runs'))[0]?.value;
+  return run !== undefined && (await store.findTraces({ sinceMs: run.startedMs })).found.length === 0;
 }
 
 /** When the latest run began: that of `event-lens run`, or whatever was recorded after it. Undefined if there was none. */

@@ -1,4 +1,6 @@
+import type { UnwatchedPackage } from '../model/coverage.ts';
 import type { Store } from '../store/store.ts';
+import { RENEWAL_MS, readPrograms } from './programs.ts';
 import { readWatchers, type WatcherStatus } from './watchers.ts';
 
 export interface Status {
@@ -17,6 +19,8 @@ export interface Status {
   oldest: string | null;
   newest: string | null;
   watchers: WatcherStatus[];
+  /** The well-known packages that the latest process of each program had loaded, and that are not watched. */
+  unwatched: (UnwatchedPackage & { service: string; program: string })[];
   /** Alert channels and outputs. `error` says why the latest attempt failed, if it did. */
   outputs: { name: string; service: string; sent: number; lost: number; error: string | null; attemptedAt: string }[];
 }
@@ -39,6 +43,9 @@ export async function status(store: Store): Promise<Status> {
     oldest: timeOf(oldestMs),
     newest: timeOf(newestMs),
     watchers: await readWatchers(store),
+    unwatched: (await readPrograms(store, (oldestMs ?? 0) - RENEWAL_MS)).flatMap(
+      ({ service, program, unwatched = [] }) => unwatched.map((one) => ({ ...one, service, program })),
+    ),
     outputs: (await store.documents('outputs')).flatMap(({ key: [service, name], value }) => {
       if (!value) return [];
       const { sent, lost, error = null, attemptedMs } = value;

@@ -1,4 +1,5 @@
 import type { WatcherState } from '../model/documents.ts';
+import { QUERY_WATCHERS } from '../model/watcher-names.ts';
 import type { Store } from '../store/store.ts';
 
 export interface WatcherStatus {
@@ -26,4 +27,11 @@ export async function readWatchers(store: Store): Promise<WatcherStatus[]> {
     return [{ name, service, watched: state === 'watching' || state === 'waiting', state, reason }];
   });
   return watchers.sort((a, b) => a.service.localeCompare(b.service) || a.name.localeCompare(b.name));
+}
+
+/** Whether the app has loaded a SQL driver that is watched. */
+export async function hasSqlDriver(store: Store, only: string | undefined): Promise<boolean> {
+  const isHooked = ({ name, state, service }: WatcherStatus): boolean =>
+    state === 'watching' && QUERY_WATCHERS.some((one) => one === name) && (only ?? service) === service;
+  return (await readWatchers(store)).some(isHooked);
 }

@@ -1,15 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import { quote } from '../model/lens-error.ts';
 import type { SpanNode } from '../reports/tree.ts';
+import type { AnyEvents } from './event-types.ts';
 
 /**
  * The listeners of an event, in the order called. In the nested form an entry also gives what that listener emits:
  * `['chargeCard', { reserveStock: { 'stock.reserved': ['updateIndex'] } }]`.
  */
-export type Chain = readonly (
+export type Chain<Events = AnyEvents> = readonly (
   | string
   | { name: string; call: unknown }
-  | { [listener: string]: { [event: string]: Chain | undefined } | undefined }
+  | { [listener: string]: { [Event in keyof Events]?: Chain<Events> | undefined } | undefined }
 )[];
 
 /** A chain with names for functions, and a bare name for a listener that emits nothing. */

@@ -1,6 +1,5 @@
 import { AssertionError } from 'node:assert';
 import { inspect } from 'node:util';
-import type { WatcherState } from '../model/documents.ts';
 import { plural } from '../model/figures.ts';
 import { quote } from '../model/lens-error.ts';
 import { nearest } from '../model/nearest.ts';
@@ -8,33 +7,14 @@ import { compilePattern } from '../model/pattern.ts';
 import { functionName } from '../model/reflect.ts';
 import type { Span, SpanKind } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
-import { QUERY_WATCHERS, WATCHER_NAMES } from '../model/watcher-names.ts';
 import { buildTree, type SpanNode } from '../reports/tree.ts';
+import { isRunning, WAIT } from './blind-spots.ts';
 import { listenerName } from './chain.ts';
+import { accepts, type Predicate } from './predicate.ts';
+import type { Source } from './source.ts';
 import { treeText } from './tree-text.ts';
 
-const WATCHERS_OF = new Map<string, readonly string[]>([
-  ['query', QUERY_WATCHERS],
-  ['http', ['fetch', 'http']],
-  ['redis', ['ioredis', 'redis']],
-  ['mail', ['nodemailer']],
-  ['enqueue', ['bullmq']],
-]);
 const MAX_TREE_LINES = 80;
-export const WAIT = 'Await lens.settled(), or use lens.record(), to wait for it.';
-
-/** A lens, or one recording in it, as assertions see it. */
-export interface Source {
-  traces(): Trace[];
-  watchers: ReadonlyMap<string, WatcherState>;
-  hasPayloads: boolean;
-  /** That of `shuffleListeners`. */
-  seed: number | undefined;
-  /** The function that a listener's span is a run of. */
-  functionOf(span: Span): object | undefined;
-  /** Why a dispatch of the event might have gone unseen. */
-  blindness(event: string): string | undefined;
-}
 
 /** What was recorded, at the moment of one assertion. */
 export class Evidence {
@@ -42,10 +22,9 @@ export class Evidence {
   readonly roots: SpanNode[];
   private readonly caller: (...args: never[]) => void;
 
-  private readonly source: Source;
+  readonly source: Source;
 
-  constructor(source: Source, caller: (...args: never[]) => void) {
-    const traces = source.traces();
+  constructor(source: Source, traces: readonly Trace[], caller: (...args: never[]) => void) {
     this.source = source;
     this.spans = traces.flatMap(({ spans }) => spans);
     this.roots = traces.flatMap(({ spans }) => buildTree(spans));
@@ -57,13 +36,21 @@ export class Evidence {
         0,
         dropped,
       );
+    const incomplete = source.whyIncomplete();
+    if (incomplete) this.fail(incomplete, 'a whole recording', 'unknown');
   }
 
   dispatches(event: unknown): Span[] {
     if (!['string', 'symbol', 'number'].includes(typeof event))
       throw new TypeError(`The event is ${quote(event)}; expected its name`);
     const matches = compilePattern(String(event));
-    return this.spans.filter(({ kind, name }) => kind === 'dispatch' && matches(name));
+    // The recorded name may be redacted or cut.
+    const isIt = (span: Span): boolean => matches(span.name) || matches(this.source.originOf(span)?.event ?? span.name);
+    return this.spans.filter((span) => span.kind === 'dispatch' && isIt(span));
+  }
+
+  accepts(span: Span, predicate: Predicate<never>): boolean {
+    return accepts(predicate, span, () => this.source.originOf(span)?.payload?.());
   }
 
   /** The runs of a listener that is given by its name or as its function. */
@@ -75,33 +62,15 @@ export class Evidence {
 
   /** Two mocks have one name. Only a bound function, which does not tell what it binds, goes by its name. */
   isRunOf(span: Span, listener: unknown): boolean {
-    const ran = this.source.functionOf(span);
+    const ran = this.source.originOf(span)?.listener;
     const goesByName = typeof listener !== 'function' || (ran !== undefined && functionName(ran).startsWith('bound '));
     return ran === listener || (goesByName && span.name === listenerName(listener));
   }
 
-  /** For an assertion that something did not happen. */
-  requireSight(event: string, needsPayloads: boolean): void {
-    const reason = needsPayloads && !this.source.hasPayloads ? 'Payloads are off.' : this.source.blindness(event);
-    if (reason)
-      this.fail(`There is no telling whether ${event} was dispatched. ${reason}`, 'not dispatched', 'unknown');
-  }
-
-  /** A count of 0 means nothing if nobody was looking. */
-  requireWatched(kind: string): void {
-    const { watchers } = this.source;
-    if (this.spans.some((span) => span.kind === kind)) return;
-    const builtIn = WATCHERS_OF.get(kind);
-    const names = builtIn ?? [...watchers.keys()].filter((name) => !WATCHER_NAMES.some((known) => known === name));
-    if (names.some((name) => /^(?:watching|waiting)$/.test(watchers.get(name)?.state ?? ''))) return;
-    const kinds = [...WATCHERS_OF.keys()].join(', ');
-    this.fail(
-      builtIn
-        ? `None of ${names.join(', ')} is watched.`
-        : `No watcher records ${quote(kind)}; the kinds are ${kinds}.`,
-      kind,
-      'not watched',
-    );
+  /** For an assertion that something did not happen: fails if there is a reason why the lens might have missed it. */
+  requireSight(question: string, expected: unknown, whyUnseen: string | undefined): void {
+    const reason = this.source.whyNotWatching() ?? whyUnseen;
+    if (reason) this.fail(`There is no telling ${question}. ${reason}`, expected, 'unknown');
   }
 
   /** For something that is not there at all. */
@@ -111,6 +80,7 @@ export class Evidence {
     const hints = [
       meant && `Did you mean ${meant}?`,
       this.spans.some(isRunning) && `A listener is still running. ${WAIT}`,
+      this.source.whyNotWatching() ?? this.source.whyNoBus(),
     ];
     const what = kind === 'dispatch' ? 'was never dispatched' : 'never ran';
     return this.fail(
@@ -132,8 +102,4 @@ export class Evidence {
     const message = `${problem}\n\nExpected: ${show(expected)}\nActual:   ${show(actual)}\n\nRecorded:\n${tree.join('\n')}\n${seed === undefined ? '' : `\nThe order was that of shuffleListeners: ${seed}.\n`}`;
     throw new AssertionError({ message, expected, actual, operator: this.caller.name, stackStartFn: this.caller });
   }
-}
-
-export function isRunning({ kind, status }: Span): boolean {
-  return kind === 'listener' && status === 'unfinished';
 }

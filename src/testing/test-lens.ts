@@ -1,21 +1,23 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Duration, Lens, LensOptions } from '../api.ts';
-import { configFromCode } from '../config/load.ts';
+import { type Config, configFromCode } from '../config/load.ts';
+import { followRecordedCalls, noteOtherContacts } from '../entries/in-process-requests.ts';
+import { RecordedCall } from '../entries/recorded-call.ts';
 import { wire } from '../lens.ts';
-import { partIdOf } from '../model/ids.ts';
-import type { Trace } from '../model/trace.ts';
-import { compileSelection, ownFunction } from '../recorder/names.ts';
-import type { Part } from '../recorder/part.ts';
+import { inMicrotask } from '../model/clock.ts';
+import type { Recorder } from '../recorder/recorder.ts';
 import { timeoutOf } from '../recorder/running.ts';
 import { checkFunction } from '../recorder/scopes.ts';
 import { type Assertions, assertionsOver } from './assertions.ts';
-import type { Source } from './evidence.ts';
+import type { AnyEvents } from './event-types.ts';
 import { carryContextThroughFakeTimers } from './fake-timers.ts';
+import { findRunConfig, RunBatches } from './run-batches.ts';
 import { createShuffler, seedOf } from './shuffle.ts';
+import { Sources } from './sources.ts';
 import { TestLink } from './test-link.ts';
+import { TestNotes } from './test-notes.ts';
 
 /** The assertions over just what one function caused. */
-export interface Recording<T> extends Assertions {
+export interface Recording<T, Events = AnyEvents> extends Assertions<Events> {
   /** What the function returned. */
   result: T;
 }
@@ -25,92 +27,100 @@ export interface TestLensOptions extends LensOptions {
   shuffleListeners?: number | boolean | undefined;
 }
 
-export interface TestLens extends Lens, Assertions {
+export interface TestLens<Events = AnyEvents> extends Lens, Assertions<Events> {
   /** What `shuffleListeners` must be to get these orders again. */
   readonly seed: number | undefined;
   /** Runs `fn` and waits for it and the whole cascade. After `timeoutMs` (4 s) it rejects and names what is still running. */
-  record<T>(fn: () => T, options?: { timeoutMs?: Duration | undefined }): Promise<Recording<Awaited<T>>>;
+  record<T>(fn: () => T, options?: { timeoutMs?: Duration | undefined }): Promise<Recording<Awaited<T>, Events>>;
   /** Forgets what was recorded, and the shapes that were learned. Buses stay wrapped. */
   reset(): void;
 }
 
 /** Under the 5 s that Vitest and Jest give a test, so that the message with the names is the one shown. */
 const RECORD_TIMEOUT_MS = 4000;
-
-/** The `record` calls that the code in hand runs under. One serves all lenses, since each in use slows every promise. */
-const recordings = new AsyncLocalStorage<{ owner: object; parts: Set<Part> }[]>();
+/** The options that a test lens has no use for, each with the value that asks for what it does anyway. */
+const UNUSED_OPTIONS: { [Key in keyof LensOptions]?: unknown } = {
+  ...{ enabled: true, store: 'memory', spool: 'memory', sampleRate: 1, otlp: false, allowReplay: false },
+  ...{ sampleRates: undefined, alerts: undefined, outputs: undefined, agentToken: undefined, maxSpoolMb: undefined },
+  ...{ retentionDays: undefined, rollupRetentionDays: undefined, maxStoreMb: undefined },
+  ...{ staleDays: undefined, regressionRatio: undefined },
+};
 
 /**
- * Makes a lens in memory, with assertions. It reads no file or variable, and is always enabled and unsampled: an
- * assertion that something did not happen must never pass because nothing was recorded.
+ * Makes a lens in memory, with assertions. It is always enabled and unsampled: an assertion that something did not happen
+ * must never pass because nothing was recorded. `Events` is the bus's event map, which then types names and payloads.
  */
-export function createTestLens({ shuffleListeners, ...options }: TestLensOptions = {}): TestLens {
-  const config = configFromCode(
-    { ...options, otlp: false, detectMutations: options.detectMutations ?? true },
-    'createTestLens',
-    process.cwd(),
-  );
+export function createTestLens<Events = AnyEvents>({
+  shuffleListeners,
+  ...options
+}: TestLensOptions = {}): TestLens<Events> {
+  const config = configOf(options);
   const seed = seedOf(shuffleListeners);
   const shuffler = seed === undefined ? undefined : createShuffler(seed);
-  const { lens, recorder, link, buses } = wire(config, (settings, app) => new TestLink(settings, app), {
+  const notes = new TestNotes();
+  const forRun = findRunConfig() && new RunBatches(config);
+  const wired = wire(config, (settings, app) => new TestLink(settings, app, forRun), {
     keepsAll: true,
-    shuffle: shuffler?.shuffle,
+    test: { shuffle: shuffler?.shuffle, observer: notes },
   });
-  const functions = new Map<string, object>();
-  const isSelected = compileSelection(config);
-  recorder.onListener = ({ part, seq }, listener) => functions.set(part.referenceTo(seq).spanId, ownFunction(listener));
-  recorder.onPartOpened = (part) => {
-    carryContextThroughFakeTimers();
-    for (const recording of recordings.getStore() ?? []) if (recording.owner === recorder) recording.parts.add(part);
-  };
-  const sourceOf = (read: () => Trace[]): Source => ({
-    traces() {
-      recorder.endSettled();
-      recorder.handOver(true);
-      return read();
-    },
-    seed,
-    watchers: link.watchers,
-    hasPayloads: config.payloads,
-    functionOf: ({ id }) => functions.get(id),
-    blindness(event) {
-      if (recorder.paused) return 'The lens is paused.';
-      return event.includes('*') || isSelected(event) ? buses.blindness() : `"events" or "ignore" leaves out ${event}.`;
-    },
-  });
+  const { lens, recorder, link } = wired;
+  const sources = new Sources({ ...wired, config, seed, notes });
+  recorder.onListener = (span, listener) => notes.listenerCalled(span, listener);
+  recorder.onPartOpened = carryContextThroughFakeTimers;
+  if (forRun) handOverPromptly(recorder);
+  wired.onClose.add(followRecordedCalls());
 
   return {
     ...lens,
     seed,
-    ...assertionsOver(sourceOf(() => link.traces())),
-    async record(fn, options) {
-      const [run, timeoutMs] = [checkFunction('record(fn)', fn), timeoutOf(options, RECORD_TIMEOUT_MS)];
-      const [parts, { generation }] = [new Set<Part>(), link];
+    ...assertionsOver(sources.ofLens()),
+    async record(fn, recordOptions) {
+      const [run, timeoutMs] = [checkFunction('record(fn)', fn), timeoutOf(recordOptions, RECORD_TIMEOUT_MS)];
+      const call = new RecordedCall(recorder);
+      const finish = sources.beginRecording(call);
       carryContextThroughFakeTimers();
-      let hasReturned = false;
-      const result = recordings.run([...(recordings.getStore() ?? []), { owner: recorder, parts }], async () => {
-        try {
-          return await recorder.detached(run);
-        } finally {
-          hasReturned = true;
-          recorder.endStranded();
-          recorder.running.notify();
-        }
-      });
-      const isBusy = (): boolean => !hasReturned || [...parts].some(({ open, letGo }) => open > letGo);
-      await Promise.all([result, recorder.running.whenIdle(isBusy, ({ part }) => parts.has(part), timeoutMs)]);
+      const stopNoting = noteOtherContacts();
+      const result = await call.run('lens.record', run, timeoutMs).finally(stopNoting);
       // Subscribers hear of it all before the caller goes on.
       recorder.handOver();
-      return {
-        ...assertionsOver(sourceOf(() => link.traces([...parts].map(partIdOf), generation))),
-        result: await result,
-      };
+      return { ...assertionsOver(finish()), result };
     },
     reset() {
       recorder.paused = false;
       recorder.handOver();
       link.reset();
+      notes.reset();
       shuffler?.reset();
     },
+  };
+}
+
+/** It reads no file or variable, except that what is stored under `event-lens run` must keep the app's secrets too. */
+function configOf(options: LensOptions): Config {
+  const given = { ...options, otlp: false, detectMutations: options.detectMutations ?? true };
+  const config = configFromCode(given, 'createTestLens', process.cwd());
+  const { keys = [], patterns = [] } = findRunConfig()?.redact ?? {};
+  const unused = Object.entries(UNUSED_OPTIONS).flatMap(([key, harmless]) => {
+    const value = options[key as keyof LensOptions];
+    return value === undefined || value === harmless ? [] : key;
+  });
+  const warning = `createTestLens ignores ${unused.join(', ')}: a test lens records everything, in memory, and sends nothing.`;
+  return {
+    ...config,
+    redact: { keys: [...config.redact.keys, ...keys], patterns: [...config.redact.patterns, ...patterns] },
+    warnings: unused.length > 0 ? [warning] : [],
+  };
+}
+
+/** A runner may kill its worker as soon as a test has ended, so under `event-lens run` no span waits for a timer. */
+function handOverPromptly(recorder: Recorder): void {
+  let isDue = false;
+  recorder.onEnded = () => {
+    if (isDue) return;
+    isDue = true;
+    inMicrotask(() => {
+      isDue = false;
+      recorder.handOver();
+    });
   };
 }

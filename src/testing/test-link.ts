@@ -1,6 +1,5 @@
 import { type Batch, releaseBatch } from '../model/batch.ts';
 import { inMicrotask, now } from '../model/clock.ts';
-import type { WatcherState } from '../model/documents.ts';
 import type { Segment } from '../model/segment.ts';
 import { mergeRecords } from '../model/span.ts';
 import { assembleTrace, type Trace } from '../model/trace.ts';
@@ -8,33 +7,36 @@ import { Feed } from '../writer/feed.ts';
 import type { AppSide, WriterLink } from '../writer/link.ts';
 import { Pipeline } from '../writer/pipeline.ts';
 import type { WriterSettings } from '../writer/settings.ts';
+import type { RunBatches } from './run-batches.ts';
 
 /** What was recorded between two resets, by the id of its part. A recording holds on to the one in which it began. */
 export interface Generation {
   segments: Map<string, Segment[]>;
+  /** The spans that the recorder had no room for. */
+  dropped: number;
   next?: Generation;
 }
 
 /** The writer's pipeline without its store or timers, so that an assertion can read the result at once. */
 export class TestLink implements WriterLink {
-  readonly watchers = new Map<string, WatcherState>();
+  private readonly forRun: RunBatches | undefined;
   private readonly settings: WriterSettings;
   private readonly answer: AppSide['answer'];
   private readonly feed = new Feed();
   private pipeline: Pipeline;
-  generation: Generation = { segments: new Map() };
+  generation: Generation = { segments: new Map(), dropped: 0 };
 
-  constructor(settings: WriterSettings, { answer }: AppSide) {
+  constructor(settings: WriterSettings, { answer }: AppSide, forRun: RunBatches | undefined) {
+    this.forRun = forRun;
     this.answer = answer;
     this.settings = settings;
     this.pipeline = new Pipeline(settings, now);
   }
 
   send(batch: Batch): void {
-    for (const one of batch.announcements) {
-      if ('watcher' in one) this.watchers.set(one.watcher, one);
-      if ('subscription' in one) this.feed.subscribe(one.subscription, one.filter);
-    }
+    for (const one of batch.announcements) if ('subscription' in one) this.feed.subscribe(one.subscription, one.filter);
+    this.generation.dropped += batch.dropped;
+    this.forRun?.add(batch);
     this.pipeline.accept(batch);
     releaseBatch(batch);
     if (this.feed.hasSubscribers) this.drain();
@@ -50,9 +52,7 @@ export class TestLink implements WriterLink {
 
   /** The traces that these parts make up, or all of them; oldest first. */
   traces(partIds?: Iterable<string>, first = this.generation): Trace[] {
-    this.drain();
-    const generations = [first];
-    for (const { next } of generations) if (next) generations.push(next);
+    const generations = this.drainSince(first);
     const byTrace = new Map<string, Segment[]>();
     for (const partId of partIds ?? first.segments.keys()) {
       const part = joined(generations.flatMap(({ segments }) => segments.get(partId) ?? []));
@@ -62,12 +62,30 @@ export class TestLink implements WriterLink {
     return [...byTrace.values()].sort((a, b) => startOf(a) - startOf(b)).flatMap((parts) => assembleTrace(parts) ?? []);
   }
 
+  /** These parts, and those that continue their traces, such as a job that a worker in this process has run. */
+  withContinuations(partIds: readonly string[], first: Generation): string[] {
+    const heads = this.drainSince(first).flatMap(({ segments }) =>
+      [...segments.values()].flatMap(([head]) => head ?? []),
+    );
+    const own = new Set(partIds);
+    // Several recordings may continue one trace from outside, so only a trace that began in this one counts.
+    const traces = new Set(heads.flatMap((head) => (own.has(head.partId) && !head.origin?.parent ? head.traceId : [])));
+    return [...new Set([...own, ...heads.flatMap(({ traceId, partId }) => (traces.has(traceId) ? partId : []))])];
+  }
+
   /** Forgets all that was recorded and learned. */
   reset(): void {
     this.drain();
     this.pipeline = new Pipeline(this.settings, now);
-    this.generation.next = { segments: new Map() };
+    this.generation.next = { segments: new Map(), dropped: 0 };
     this.generation = this.generation.next;
+  }
+
+  private drainSince(first: Generation): Generation[] {
+    this.drain();
+    const generations = [first];
+    for (const { next } of generations) if (next) generations.push(next);
+    return generations;
   }
 
   private drain(): void {

@@ -36,17 +36,18 @@ const taps = new Map<Watcher, EffectTap>();
 
 export type WatcherChoice = Watcher | WatcherName | 'default';
 
-/** Starts the chosen watchers for one lens, and returns the function that stops them. A named one that fails warns. */
+/** Starts the chosen watchers for one lens, and returns them by name. One that was asked for by name warns if it fails. */
 export function startWatching(
   choices: readonly WatcherChoice[],
-  { effects, entries }: Omit<WatchingLens, 'report'>,
+  lens: Omit<WatchingLens, 'report'>,
   roots: readonly string[],
-): () => void {
-  const { recorder } = effects;
+): { taps: Map<string, EffectTap>; stop(): void } {
+  const { recorder } = lens.effects;
+  const own = new Map<string, EffectTap>();
   const named = choices.flatMap((choice) =>
     choice === 'default' ? DEFAULT_WATCHERS : typeof choice === 'string' ? choice : [],
   );
-  // A driver that is handed in takes the place of the one that would be looked for.
+  // A watcher with a module handed in takes the place of the built-in one, and hooks the installed copies too.
   const all = [...named.map((name) => BUILT_IN[name]), ...choices.filter((choice) => typeof choice === 'object')];
   const chosen = new Map(all.map((watcher) => [watcher.name, watcher]));
   for (const name of WATCHER_NAMES) if (!chosen.has(name)) recorder.buffer.announce({ watcher: name, state: 'off' });
@@ -63,10 +64,11 @@ export function startWatching(
       if (state.state === 'failed' && isAskedFor) recorder.warn(`${watcher.name} is not watched: ${state.reason}`);
     };
     const tap = taps.get(watcher) ?? start(watcher, roots);
-    tap.lenses.set(recorder, { effects, entries, report });
+    tap.lenses.set(recorder, { ...lens, report });
+    own.set(watcher.name, tap);
     report(tap.state);
   }
-  return () => {
+  const stop = (): void => {
     for (const watcher of chosen.values()) {
       const tap = taps.get(watcher);
       if (!tap?.lenses.delete(recorder) || tap.lenses.size > 0) continue;
@@ -78,25 +80,17 @@ export function startWatching(
       }
     }
   };
+  return { taps: own, stop };
 }
 
-/** Whether any SQL driver is hooked; and the span that a query would be recorded under, here and now. */
-export function queryWatching(): { isHooked: boolean; here: { entries: Entries; span: LiveSpan } | undefined } {
-  const all = [...taps].flatMap(([{ name }, tap]) => (isQueryWatcher(name) ? tap : []));
-  const [here] = all.flatMap((tap) => {
-    const [recorder, span] = [tap.effects()?.recorder, spanOf(tap.context())];
-    const entries = recorder && tap.lenses.get(recorder)?.entries;
-    return entries && span ? { entries, span } : [];
-  });
-  return { isHooked: all.some(({ state }) => state.state === 'watching'), here };
-}
-
-/** Whether a lens would see a query: it has a SQL driver hooked or waited for, and none that it failed to hook. */
-export function watchesQueries(recorder: object): boolean {
-  const states = [...taps].flatMap(([{ name }, tap]) =>
-    isQueryWatcher(name) && tap.lenses.has(recorder) ? tap.state.state : [],
-  );
-  return !states.includes('failed') && (states.includes('watching') || states.includes('waiting'));
+/** The span that a query would be recorded under, here and now, and its lens. */
+export function findQueryParent(): { entries: Entries; span: LiveSpan } | undefined {
+  for (const [{ name }, tap] of taps) {
+    const recorder = isQueryWatcher(name) ? tap.effects()?.recorder : undefined;
+    const [entries, span] = recorder ? [tap.lenses.get(recorder)?.entries, spanOf(tap.context())] : [];
+    if (entries && span) return { entries, span };
+  }
+  return undefined;
 }
 
 function isQueryWatcher(name: string): boolean {

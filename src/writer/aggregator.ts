@@ -1,3 +1,4 @@
+import type { Budgets } from '../detectors/sla.ts';
 import { MINUTE_MS } from '../model/duration.ts';
 import {
   addReading,
@@ -6,19 +7,14 @@ import {
   type MetricType,
   type Rollup,
   type Series,
-  type SeriesName,
   seriesKey,
   type Totals,
 } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
-import { isEffect, type Label } from '../model/span.ts';
+import type { Label } from '../model/span.ts';
 import type { StatementFacts } from '../model/statement.ts';
+import { SeriesNames } from './series-names.ts';
 
-/** Past this many distinct names, the ids inside new ones become `*`: `reply:8f3a` is counted as `reply:*`. */
-const EXACT_NAMES = 2000;
-/** Past this many, new names are counted together. */
-const MAX_NAMES = 5000;
-const OTHER = '(other)';
 const MAX_SHORTCUTS = 5000;
 
 /** Keeps the running totals of each series and minute until they are written. */
@@ -27,13 +23,15 @@ export class Aggregator {
   private readonly capture: string | undefined;
   /** The traces of each capture are counted apart, so that a report can take its tag. */
   private readonly captures = new Map<string, Aggregator>();
-  /** Effects have a set of their own, so that many statements do not crowd out the events. */
-  private readonly names = { effects: new Set<string>(), others: new Set<string>() };
+  private readonly budgets: Budgets;
+  private readonly names: SeriesNames;
   private readonly rollups = new Map<string, Rollup>();
   /** From a label and its cause to the rollup they last went to, which saves making a key for each span. */
   private readonly shortcuts = new Map<Label, Map<Label | undefined, Rollup>>();
 
-  constructor(source: Source, capture?: string) {
+  constructor(source: Source, budgets: Budgets, capture?: string) {
+    this.budgets = budgets;
+    this.names = new SeriesNames(budgets);
     this.source = source;
     this.capture = capture;
   }
@@ -45,7 +43,7 @@ export class Aggregator {
   /** The one for the traces of that capture, if they are of any. */
   of(capture: string | undefined): Aggregator {
     if (capture === undefined) return this;
-    const aggregator = this.captures.get(capture) ?? new Aggregator(this.source, capture);
+    const aggregator = this.captures.get(capture) ?? new Aggregator(this.source, this.budgets, capture);
     this.captures.set(capture, aggregator);
     return aggregator;
   }
@@ -74,28 +72,17 @@ export class Aggregator {
     const series: Series =
       label.kind === 'metric'
         ? { kind: 'metric', name: label.name, metric: label.attributes as Series['metric'], source: this.source }
-        : { ...this.nameOf(label), source: this.source };
+        : { ...this.names.of(label), source: this.source };
     if (label.kind === 'query' && series.name === label.name) series.statement = label.attributes as StatementFacts;
+    if (series.name !== label.name || series.event !== label.event)
+      series.budgetsKeptApart = this.budgets.all.map(({ pattern }) => pattern);
     if (this.capture !== undefined) series.capture = this.capture;
-    if (cause) series.cause = this.nameOf(cause);
+    if (cause) series.cause = this.names.of(cause);
     const key = `${startMs}${seriesKey(series)}`;
     const rollup = this.rollups.get(key) ?? { series, startMs, widthMs: MINUTE_MS, totals: emptyTotals() };
     this.rollups.set(key, rollup);
     if (this.shortcuts.size >= MAX_SHORTCUTS) this.shortcuts.clear();
     this.shortcuts.set(label, (this.shortcuts.get(label) ?? new Map()).set(cause, rollup));
     return rollup;
-  }
-
-  private nameOf({ kind, name, event }: Label): SeriesName {
-    const names = isEffect(kind) ? this.names.effects : this.names.others;
-    return { kind, name: this.bounded(name, names), ...(event !== undefined && { event: this.bounded(event, names) }) };
-  }
-
-  private bounded(name: string, names: Set<string>): string {
-    if (names.has(name)) return name;
-    const general =
-      names.size < EXACT_NAMES ? name : name.replace(/(?<![A-Za-z\d])[A-Za-z]*\d[A-Za-z\d]*(?:-[\da-f]{4,})*/g, '*');
-    if (names.size < MAX_NAMES) names.add(general);
-    return names.has(general) ? general : OTHER;
   }
 }

@@ -7,11 +7,11 @@ import { NPlusOneDetector } from '../detectors/n-plus-one.ts';
 import { payloadMutation } from '../detectors/payload-mutation.ts';
 import { type QueryRun, RepeatedQueryDetector } from '../detectors/repeated-query.ts';
 import type { Sighting } from '../detectors/sighting.ts';
-import { type Budget, Budgets, slaBreach, slow } from '../detectors/sla.ts';
+import { type Budget, type Budgets, slaBreach, slow } from '../detectors/sla.ts';
 import { StormDetector } from '../detectors/storm.ts';
 import type { Anomaly, Finding } from '../model/anomaly.ts';
 import type { Clue, ClueNote } from '../model/clue.ts';
-import { isChatter, type Label, MAX_SPANS_PER_TRACE, type SpanRecord } from '../model/span.ts';
+import { isChatter, isRun, type Label, MAX_SPANS_PER_TRACE, type SpanRecord } from '../model/span.ts';
 import type { HeldPart } from './held-part.ts';
 import type { WriterSettings } from './settings.ts';
 
@@ -24,10 +24,10 @@ export class Inspector {
   /** With fewer dispatches than this, as most traces have, no counter can fire and none is made. */
   private readonly fewest: number;
 
-  constructor(settings: WriterSettings, isMuted: (anomaly: Anomaly) => boolean) {
+  constructor(settings: WriterSettings, budgets: Budgets, isMuted: (anomaly: Anomaly) => boolean) {
     this.settings = settings;
     this.isMuted = isMuted;
-    this.budgets = new Budgets(settings.sla);
+    this.budgets = budgets;
     this.fewest = Math.min(settings.stormThreshold + 1, settings.nPlusOneThreshold);
   }
 
@@ -49,17 +49,20 @@ export class Inspector {
     return part.queries.see(span, run, hasEnded);
   }
 
+  /** A run is judged by its time, and so is an effect that has a budget. */
+  isTimed(label: Label): boolean {
+    return (
+      isRun(label.kind) || (this.budgets.hasEffects && label.kind !== 'dispatch' && this.findBudget(label) !== null)
+    );
+  }
+
   /** Judges a run that has ended, or one that is still running after `ms`. */
   timed(part: HeldPart, { label, seq }: SpanRecord, ms: number, isRunning: boolean): void {
     if (isChatter(label)) return;
-    let budget = this.budgets.all.length === 0 ? null : this.budgetOf.get(label);
-    if (budget === undefined) {
-      budget = this.budgets.of(label) ?? null;
-      this.budgetOf.set(label, budget);
-    }
+    const budget = this.findBudget(label);
     const anomaly = budget
       ? slaBreach(label, ms, budget, isRunning)
-      : isRunning
+      : isRunning || !isRun(label.kind)
         ? undefined
         : slow(label, ms, this.settings.slowMs);
     if (!anomaly) return;
@@ -88,6 +91,15 @@ export class Inspector {
     if (part.queries) for (const finding of part.queries.takeFindings()) this.add(part, finding);
     if (part.counters)
       for (const counter of part.counters) for (const finding of counter.takeFindings()) this.add(part, finding);
+  }
+
+  private findBudget(label: Label): Budget | null {
+    let budget = this.budgets.all.length === 0 ? null : this.budgetOf.get(label);
+    if (budget === undefined) {
+      budget = this.budgets.of(label) ?? null;
+      this.budgetOf.set(label, budget);
+    }
+    return budget;
   }
 
   private add(part: HeldPart, finding: Finding): void {

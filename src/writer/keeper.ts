@@ -2,12 +2,13 @@ import { type Commit, unseal } from '../fleet/parcel.ts';
 import type { Receiver, SharedCollection } from '../fleet/receiver.ts';
 import type { Alert, Incident } from '../model/alert.ts';
 import { now, setTimeout, toEpochMs } from '../model/clock.ts';
-import type { Note, StoredDocument } from '../model/documents.ts';
+import type { DocumentChange, Note, StoredDocument } from '../model/documents.ts';
 import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { withAllTime } from '../model/rollup.ts';
 import type { Schedule } from '../model/schedule.ts';
-import { type Store, StoreBusyError, type UseStore } from '../store/store.ts';
+import { noteLosses } from '../store/losses.ts';
+import { type Counters, lostSpans, type Store, StoreBusyError, type UseStore } from '../store/store.ts';
 import { Alerter } from './alerter.ts';
 import { Lookout } from './lookout.ts';
 import { changesOf } from './notes.ts';
@@ -42,6 +43,7 @@ export class Keeper implements Receiver {
   private prunedAt = Number.NEGATIVE_INFINITY;
   private pruneIsDue = true;
   private isPruning = false;
+  private hasStored = false;
   private pruneFailure: string | undefined;
 
   constructor(store: Store, settings: WriterSettings, host: KeeperHost) {
@@ -62,7 +64,9 @@ export class Keeper implements Receiver {
   async write({ notes, incidents, ...rest }: Commit): Promise<void> {
     const found = new Map<Note, Incident>();
     this.pruneIsDue = true;
-    await this.use((store) => store.write({ ...rest, documents: changesOf(notes, found) }));
+    const documents = [...changesOf(notes, found), ...this.lossesIn(rest.counters)];
+    await this.use((store) => store.write({ ...rest, documents }));
+    this.hasStored = true;
     await this.tell([...incidents, ...found.values()], notes);
   }
 
@@ -72,9 +76,10 @@ export class Keeper implements Receiver {
     const parcels = sealed.map(unseal).map((parcel) => ({
       ...parcel,
       rollups: withAllTime(parcel.rollups),
-      documents: changesOf(parcel.notes, found),
+      documents: [...changesOf(parcel.notes, found), ...this.lossesIn(parcel.counters)],
     }));
     const fresh = (await this.use((store) => store.receive(parcels))) as typeof parcels;
+    this.hasStored ||= fresh.length > 0;
     const notes = fresh.flatMap((parcel) => parcel.notes);
     await this.tell(
       [...fresh.flatMap(({ incidents }) => incidents), ...notes.flatMap((note) => found.get(note) ?? [])],
@@ -117,6 +122,11 @@ export class Keeper implements Receiver {
   async close(): Promise<void> {
     this.closing.abort();
     await this.host.guard(() => this.store.close());
+  }
+
+  private lossesIn(counters: Counters): DocumentChange[] {
+    const spans = lostSpans(counters);
+    return spans > 0 || !this.hasStored ? [noteLosses(spans)] : [];
   }
 
   /** A store that is down is reported by the next write. One that answers, and fails alike twice, would grow unseen. */

@@ -29,3 +29,8 @@ export type Question =
   | { type: 'spans'; deliveries: [subscription: number, span: SentSpan][] };
 
 export type Warn = (message: string, cause?: unknown) => void;
+
+/** Whether a writer's warning means that spans are missing from the store and from its counters. */
+export function isUncountedLoss(warning: string): boolean {
+  return /^(?:Nothing is recorded|The last spans were not stored|Some spans were lost)/.test(warning);
+}

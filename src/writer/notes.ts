@@ -4,6 +4,7 @@ import { messageOf } from '../model/lens-error.ts';
 import { UnfitError } from '../store/store.ts';
 import { mergeSchedule } from './check-ins.ts';
 import { mergeGain } from './error-groups.ts';
+import { mergeProgram, mergeWatcher } from './roster.ts';
 import { mergeObservations } from './shape-book.ts';
 import { mergeServer } from './vitals.ts';
 
@@ -29,8 +30,8 @@ const MERGES: { [Name in Collection]?: Merge<Name> } = {
     sent: (stored?.sent ?? 0) + news.sent,
     lost: (stored?.lost ?? 0) + news.lost,
   }),
-  watchers: replace,
-  programs: replace,
+  watchers: mergeWatcher,
+  programs: mergeProgram,
   captured: replace,
 };
 

@@ -1,12 +1,13 @@
 import { compileMute } from '../detectors/mute.ts';
 import { outlineHash } from '../detectors/outline-hash.ts';
 import { isAfterRun, type QueryRun } from '../detectors/repeated-query.ts';
+import { Budgets } from '../detectors/sla.ts';
 import type { Commit } from '../fleet/parcel.ts';
 import * as wire from '../model/batch.ts';
 import { CAPTURE_TAG } from '../model/capture.ts';
 import { addRun, addUnfinishedRun, type Totals, tallyOf } from '../model/rollup.ts';
 import type { Origin } from '../model/segment.ts';
-import { isChatter, isRun, type Label, mergeDetails, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
+import { isChatter, isRecordingStep, type Label, mergeDetails, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
 import { emptyCounters } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
 import { Assembler } from './assembler.ts';
@@ -53,9 +54,10 @@ export class Pipeline {
 
   constructor(settings: WriterSettings, clock: () => number) {
     this.assembler = new Assembler(settings.source, settings.slowMs, this.counters);
-    this.aggregator = new Aggregator(settings.source);
+    const budgets = new Budgets(settings.sla);
+    this.aggregator = new Aggregator(settings.source, budgets);
     const isMuted = compileMute(settings.mute);
-    this.inspector = new Inspector(settings, isMuted);
+    this.inspector = new Inspector(settings, budgets, isMuted);
     this.shapes = new ShapeBook(settings, isMuted, {
       add: (part, finding) => part.note(finding),
       withdraw: (part, finding) => this.assembler.withdraw(part, finding),
@@ -242,7 +244,8 @@ export class Pipeline {
   private countRun(part: HeldPart, span: SpanRecord, cause: Label | undefined): void {
     const ms = span.durationMs ?? 0;
     const endedMs = part.startedAt + span.offsetMs + ms;
-    if (isRun(span.label.kind)) this.inspector.timed(part, span, ms, false);
+    if (isRecordingStep(span.label)) return;
+    if (this.inspector.isTimed(span.label)) this.inspector.timed(part, span, ms, false);
     addRun(this.totalsOf(part, span, cause), span, endedMs, part.keptId);
   }
 
@@ -266,7 +269,7 @@ export class Pipeline {
     const nowMs = this.latestSentAt + this.toEpoch;
     for (const part of this.assembler.openParts()) {
       for (const span of part.running?.values() ?? []) {
-        if (!isRun(span.label.kind)) continue;
+        if (!this.inspector.isTimed(span.label) || isRecordingStep(span.label)) continue;
         const ms = this.latestSentAt - part.start - span.offsetMs;
         this.inspector.timed(part, span, ms, true);
         const totals = this.aggregator.of(part.origin?.capture).totalsOf(span.label, undefined, nowMs);

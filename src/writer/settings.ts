@@ -1,5 +1,6 @@
 import type { MuteRules } from '../detectors/mute.ts';
 import type { AlertSettings } from '../model/alert.ts';
+import type { OptionalAnomaly } from '../model/coverage.ts';
 import type { OtlpSettings } from '../model/otlp.ts';
 import type { Source } from '../model/segment.ts';
 
@@ -13,6 +14,9 @@ export interface WriterSettings {
   mute: MuteRules;
   /** The names and patterns of the events that have a declared schema. */
   declared: string[];
+  detects: OptionalAnomaly[];
+  /** The same for all the processes of one `event-lens run`. */
+  run: string | undefined;
   regressionRatio: number;
   allowReplay: boolean;
   /** The project's folder. */

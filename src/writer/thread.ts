@@ -1,14 +1,10 @@
 import { workerData } from 'node:worker_threads';
-import { isRemote, MEMORY } from '../model/store-place.ts';
 import { Refusal } from '../outputs/courier.ts';
 import { guarded, OUT_OF_TIME, PHASE, publish } from './halt.ts';
-import { Keeper } from './keeper.ts';
 import type { Question } from './link.ts';
-import { openReceiver } from './open-receiver.ts';
+import { openTarget } from './open-target.ts';
 import { printDirectly } from './own-stdio.ts';
 import { BACKLOG, DONE, GONE, type Reply, type Request, STORED, type ThreadData } from './protocol.ts';
-import { SpooledTarget } from './spooled-target.ts';
-import { directTarget } from './target.ts';
 import { Writer } from './writer.ts';
 
 // The entry point of the writer's thread.
@@ -42,12 +38,7 @@ const guard = <T>(call: () => T): T => guarded(shared, call);
 const warn = (message: string): void => reply({ type: 'warning', message });
 
 const writer = new Writer(settings, {
-  async openTarget(alert) {
-    const receiver = await openReceiver(place, settings, { guard, alert, warn });
-    return receiver instanceof Keeper && !isRemote(place)
-      ? directTarget(receiver, place !== MEMORY)
-      : new SpooledTarget(place, receiver, settings, { guard, warn });
-  },
+  openTarget: (alert) => openTarget(place, settings, { guard, alert, warn }),
   isOutOfTime: () => Atomics.load(shared, PHASE) === OUT_OF_TIME,
   released: (bytes) => void Atomics.sub(shared, BACKLOG, bytes),
   warn,

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { Budgets } from '../../detectors/sla.ts';
 import { type Commit, emptyCommit } from '../../fleet/parcel.ts';
 import { DAY_MS } from '../../model/duration.ts';
 import type { JsonObject } from '../../model/json.ts';
@@ -146,7 +147,7 @@ export class Importer {
   private aggregatorOf(source: Source): Aggregator {
     const key = JSON.stringify(source);
     if (this.aggregators.size >= MAX_SOURCES) this.aggregators.clear();
-    const aggregator = this.aggregators.get(key) ?? new Aggregator(source);
+    const aggregator = this.aggregators.get(key) ?? new Aggregator(source, new Budgets({}));
     this.aggregators.set(key, aggregator);
     return aggregator;
   }

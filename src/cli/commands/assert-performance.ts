@@ -6,7 +6,7 @@ import { oneOf } from '../../reports/choices.ts';
 import { type FailureType, gate } from '../../reports/gate.ts';
 import { configOf } from '../command.ts';
 import { addReleases, addScope, flag, releasesOf, scopeOf } from '../flags.ts';
-import { conclude, formatFlag, openOrEmpty } from '../gates.ts';
+import { allowIncompleteFlag, conclude, formatFlag, openOrEmpty } from '../gates.ts';
 import { outcomeOf } from '../render/verdict.ts';
 
 interface Flags {
@@ -14,6 +14,7 @@ interface Flags {
   percentile?: number;
   failOn?: FailureType[];
   allowEmpty?: true;
+  allowIncomplete?: true;
 }
 
 export function assertPerformance(program: Command): void {
@@ -31,13 +32,14 @@ export function assertPerformance(program: Command): void {
     .option('--fail-on <types>', 'also fail on these anomaly types, or on "error"; comma-separated', flag(failureTypes))
     .addOption(formatFlag())
     .option('--allow-empty', 'pass when there is nothing to check')
+    .addOption(allowIncompleteFlag())
     .action(async (flags: Flags, command: Command) => {
       if (releasesOf(command).baseline !== undefined && !flags.failOn?.includes('regression'))
         throw new LensError('--baseline has no effect without --fail-on regression.');
       const config = configOf(command);
       const store = await openOrEmpty(config);
-      const { budget: budgets, percentile, failOn = [], allowEmpty = false } = flags;
-      const rules = { ...config, ...releasesOf(command), budgets, percentile, failOn, allowEmpty };
+      const { budget: budgets, percentile, failOn = [], allowEmpty = false, allowIncomplete } = flags;
+      const rules = { ...config, ...releasesOf(command), budgets, percentile, failOn, allowEmpty, allowIncomplete };
       const verdict = await gate(store, scopeOf(command), rules).finally(() => store.close());
       conclude(command, verdict, outcomeOf(verdict));
     });

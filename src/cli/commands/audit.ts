@@ -21,7 +21,7 @@ export function audit(program: Command): void {
 }
 
 function render(
-  { dead, orphans, stale, listeners, events, periodMs }: Audit,
+  { dead, unknown, orphans, stale, listeners, events, periodMs }: Audit,
   staleDays: number,
   limit: number,
   screen: Screen,
@@ -40,9 +40,14 @@ function render(
     title: 'LAST RUN',
     text: (row) => formatTime(row.lastRunAt).slice(0, 10) + (row.registered ? '' : ', not registered now'),
   };
-  const found = `${dead.length} dead, ${plural(orphans.length, 'orphan')}, ${stale.length} stale`;
+  const found = `${dead.length} dead, ${unknown.length > 0 ? `${unknown.length} unknown, ` : ''}${plural(orphans.length, 'orphan')}, ${stale.length} stale`;
   return sections(
     titled('Dead: registered and never run', renderTable(dead, [...listenerColumns(), place], screen, limit), screen),
+    titled(
+      'Unknown: the app had too many names to count these apart',
+      renderTable(unknown, [...listenerColumns(), place], screen, limit),
+      screen,
+    ),
     titled('Orphans: dispatched with no listener', renderTable(orphans, orphanColumns, screen, limit), screen),
     titled(
       `Stale: not run for ${plural(staleDays, 'day')}`,

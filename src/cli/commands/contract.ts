@@ -4,18 +4,20 @@ import type { Config } from '../../config/load.ts';
 import { LOCK_FILE, readLockFile, requireReplaceable } from '../../config/lock-file.ts';
 import { plural } from '../../model/figures.ts';
 import { LensError } from '../../model/lens-error.ts';
+import type { Lock } from '../../model/lock.ts';
 import { printable } from '../../model/printable.ts';
 import { moment } from '../../reports/choices.ts';
 import { latestRunStart } from '../../reports/run.ts';
 import { type ContractVerdict, checkContract, type Difference } from '../../reports/traffic/contract.ts';
+import { findContractGaps } from '../../reports/traffic/gaps.ts';
 import { lockOf } from '../../reports/traffic/lock.ts';
 import { readTraffic } from '../../reports/traffic/read.ts';
 import type { Traffic } from '../../reports/traffic/traffic.ts';
-import { lostSpans, type Store } from '../../store/store.ts';
+import type { Store } from '../../store/store.ts';
 import { configOf, show, withStore, writeOut } from '../command.ts';
 import { flag, jsonFlag } from '../flags.ts';
-import { conclude, formatFlag, openOrEmpty } from '../gates.ts';
-import type { Case, Outcome } from '../render/outcome.ts';
+import { allowIncompleteFlag, conclude, formatFlag, openOrEmpty } from '../gates.ts';
+import { type Case, NOT_WHOLE, type Outcome, verdictWord } from '../render/outcome.ts';
 import { say } from '../terminal.ts';
 
 interface Flags {
@@ -23,6 +25,7 @@ interface Flags {
   since?: number;
   service?: string;
   strict?: true;
+  allowIncomplete?: true;
 }
 
 const SIGNS = { breaking: '', added: '+ ', 'not-exercised': '? ' };
@@ -45,26 +48,29 @@ export function contract(program: Command): void {
     withStore(command, async (store, config) => {
       const [path, shownAs] = locate(file, config);
       requireReplaceable(path, shownAs);
-      const { traffic, warnings } = await read(store, flags);
+      const earlier = readIfSound(path, shownAs);
+      const { traffic, warnings, incomplete } = await read(store, flags, config, earlier);
       if (traffic.events.size === 0) throw new LensError(`No event was recorded, so ${shownAs} is not written.`);
-      writeOut(path, `${JSON.stringify(lockOf(traffic), null, 2)}\n`);
+      writeOut(path, `${JSON.stringify(lockOf(traffic, earlier), null, 2)}\n`);
       const [events, traces] = [traffic.events.size, traffic.traces];
       show(command, { file: path, events, traces }, () => [
         `Wrote ${printable(shownAs)}: ${plural(events, 'event')}, from ${plural(traces, 'trace')}.`,
       ]);
-      for (const warning of warnings) say(warning);
+      for (const warning of [...warnings, ...incomplete]) say(warning);
     }),
   );
 
   add('check', 'compare a run with the contract')
     .option('--strict', 'also fail on additions, and on what was not exercised')
+    .addOption(allowIncompleteFlag())
     .addOption(formatFlag())
     .action(async (file: string | undefined, flags: Flags, command: Command) => {
       const config = configOf(command);
       const lock = readLockFile(...locate(file, config));
       const store = await openOrEmpty(config);
-      const { traffic, warnings } = await read(store, flags).finally(() => store.close());
-      const verdict = checkContract(lock, traffic, flags.strict ?? false);
+      const { traffic, warnings, incomplete } = await read(store, flags, config, lock).finally(() => store.close());
+      const { strict = false, allowIncomplete = false } = flags;
+      const verdict = checkContract(lock, traffic, { strict, incomplete, allowIncomplete });
       conclude(command, verdict, outcomeOf(verdict, warnings));
     });
 }
@@ -73,21 +79,36 @@ function locate(file: string | undefined, { root }: Config): [path: string, show
   return file === undefined ? [join(root, LOCK_FILE), relative('', join(root, LOCK_FILE))] : [resolve(file), file];
 }
 
-async function read(store: Store, { all, since, service }: Flags): Promise<{ traffic: Traffic; warnings: string[] }> {
-  const traffic = await readTraffic(store, {
-    service,
-    sinceMs: since ?? (all ? undefined : await latestRunStart(store)),
-  });
-  const counters = await store.counters();
-  const warnings = [
-    counters.sampledOut > 0 && 'This store has sampled traces out, so the result can vary. Record with sampleRate 1.',
-    traffic.missing + lostSpans(counters) > 0 &&
-      'This store has dropped spans, which could not be read; see "event-lens status".',
-  ];
-  return { traffic, warnings: warnings.filter((warning) => warning !== false) };
+/** A damaged contract is simply written anew. */
+function readIfSound(path: string, shownAs: string): Lock | undefined {
+  try {
+    return readLockFile(path, shownAs);
+  } catch {
+    return undefined;
+  }
 }
 
-function outcomeOf({ passed, empty, strict, checked, differences }: ContractVerdict, warnings: string[]): Outcome {
+async function read(
+  store: Store,
+  { all, since, service }: Flags,
+  { allowUnwatched }: Config,
+  lock: Lock | undefined,
+): Promise<{ traffic: Traffic; warnings: string[]; incomplete: string[] }> {
+  const sinceMs = since ?? (all ? undefined : await latestRunStart(store));
+  const traffic = await readTraffic(store, { service, sinceMs });
+  const warnings = [
+    (await store.counters()).sampledOut > 0 &&
+      'This store has sampled traces out, so the result can vary. Record with sampleRate 1.',
+  ];
+  return {
+    traffic,
+    warnings: warnings.filter((warning) => typeof warning === 'string'),
+    incomplete: await findContractGaps(store, { traffic, lock, service, sinceMs, allowUnwatched }),
+  };
+}
+
+function outcomeOf(verdict: ContractVerdict, warnings: string[]): Outcome {
+  const { passed, empty, incomplete, strict, checked, differences } = verdict;
   const fails = ({ kind }: Difference): boolean => empty === null && (strict || kind === 'breaking');
   const caseOf = (one: Difference): Case => ({
     group: 'contract',
@@ -97,7 +118,8 @@ function outcomeOf({ passed, empty, strict, checked, differences }: ContractVerd
   });
   const count = (kind: Difference['kind']): number => differences.filter((one) => one.kind === kind).length;
   const figures = `${plural(count('breaking'), 'breaking change')}, ${plural(count('added'), 'addition')}, ${count('not-exercised')} not exercised`;
-  const unchanged = checked.filter((key) => !differences.some(({ subject }) => subject === key));
+  const isInDoubt = (key: string): boolean => incomplete.some((message) => message.startsWith(`${key}: `));
+  const unchanged = checked.filter((key) => !differences.some(({ subject }) => subject === key) && !isInDoubt(key));
   return {
     isPassed: passed,
     failed: differences.filter(fails).map(caseOf),
@@ -105,10 +127,13 @@ function outcomeOf({ passed, empty, strict, checked, differences }: ContractVerd
     passed: unchanged.map((title) => ({ group: 'contract', title, message: title })),
     skipped: [],
     empty,
+    incomplete,
     warnings: [...warnings, ...(empty === null ? [] : [empty])],
     summary:
       empty !== null
         ? 'Not passed: nothing to check.'
-        : `${passed ? 'Passed' : 'Failed'}: ${figures}.${passed ? '' : ' If that is meant, run "event-lens contract write".'}`,
+        : !passed && !differences.some(fails)
+          ? NOT_WHOLE
+          : `${verdictWord(passed, incomplete)}: ${figures}.${passed ? '' : ' If that is meant, run "event-lens contract write".'}`,
   };
 }

@@ -8,7 +8,7 @@ import {
   endsText,
   hasSeveralSystems,
   lengthsText,
-  NOT_WATCHED,
+  notWatchedText,
   repeatsText,
   systemText,
 } from '../../reports/queries/text.ts';
@@ -35,7 +35,7 @@ export function queries(program: Command): void {
         const report = await queryProfile(store, scopeOf(command), limits);
         show(command, report, (_, screen) => (report.statements.length > 0 ? render(report, flags.limit, screen) : []));
         if (report.watched) sayIfEmpty(command, report.statements.length === 0, 'No query ran inside a trace');
-        else if (!flags.json) say(NOT_WATCHED);
+        else if (!flags.json) say(notWatchedText(report));
       }),
     );
 }

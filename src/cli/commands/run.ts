@@ -1,15 +1,20 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
 import { CONFIG_VARIABLE, isSwitchedOff, RUN_VARIABLE } from '../../config/environment.ts';
 import type { Config } from '../../config/load.ts';
 import { codeOf, messageOf, quote } from '../../model/lens-error.ts';
+import type { RunNote } from '../../model/run-note.ts';
 import { isRemote } from '../../model/store-place.ts';
 import { droppedSpans, noteRun, summariseRun } from '../../reports/run.ts';
+import { readRunNotes } from '../../run-folder.ts';
+import { writerSettings } from '../../settings.ts';
 import { MemoryStore } from '../../store/memory.ts';
 import type { Store } from '../../store/store.ts';
+import { BATCH_FILE_SUFFIX } from '../../writer/batch-file.ts';
+import { storeBatchFiles } from '../../writer/store-batch-files.ts';
 import { endAs, runChild } from '../child.ts';
 import { type CommonFlags, configOf, openIfThere } from '../command.ts';
 import { renderRunSummary } from '../render/run-summary.ts';
@@ -38,11 +43,9 @@ export function run(program: Command): void {
         throw error;
       });
       const folder = mkdtempSync(join(tmpdir(), 'event-lens-run-'));
-      const leftOutFile = join(folder, 'left-out');
       try {
-        writeFileSync(leftOutFile, '');
         const startedMs = Date.now();
-        const ending = await runChild(name, args, environmentFor(config, flags, leftOutFile)).catch((error) => {
+        const ending = await runChild(name, args, environmentFor(config, flags, folder)).catch((error) => {
           say(
             codeOf(error) === 'ENOENT'
               ? `There is no command ${quote(name)}.`
@@ -53,14 +56,15 @@ export function run(program: Command): void {
         });
         if (!ending) return;
         process.exitCode = ending.code ?? 1;
-        const leftOut = [...new Set(readFileSync(leftOutFile, 'utf8').split('\n'))].filter(Boolean);
+        const notes = [...readRunNotes(folder), ...(await storeTests(folder, config))];
+        const hasLosses = notes.some(({ type }) => type === 'failure');
         await using(config, async (store) => {
-          await noteRun(store, startedMs, Date.now() + 1);
+          await noteRun(store, startedMs, Date.now() + 1, hasLosses);
           if (flags.quiet) return;
           if (isSwitchedOff(process.env) || !config.enabled)
             return say('event-lens: nothing was recorded, since the lens is switched off.');
           const summary = await summariseRun(store, startedMs, droppedBefore);
-          say(renderRunSummary(summary, leftOut, command.optsWithGlobals<CommonFlags>()).join('\n'));
+          say(renderRunSummary(summary, { notes, ending }, command.optsWithGlobals<CommonFlags>()).join('\n'));
         }).catch((error) => say(`event-lens: there is no summary. ${messageOf(error)}`));
         endAs(ending);
       } finally {
@@ -69,12 +73,29 @@ export function run(program: Command): void {
     });
 }
 
+/** Stores what the command's test lenses have recorded, and returns the failures. */
+async function storeTests(folder: string, config: Config): Promise<RunNote[]> {
+  const files = readdirSync(folder).flatMap((name) => (name.endsWith(BATCH_FILE_SUFFIX) ? join(folder, name) : []));
+  if (files.length === 0 || !config.enabled) return [];
+  // In the order in which they were made, so that a payload's shape is learned from the first test that has it.
+  const inOrder = files.map((file) => ({ file, ms: statSync(file).birthtimeMs })).sort((a, b) => a.ms - b.ms);
+  const settings = { ...writerSettings(config), run: basename(folder) };
+  const warn = (message: string): void => say(`event-lens: ${message}`);
+  const failures = await storeBatchFiles(
+    inOrder.map(({ file }) => file),
+    config.store,
+    settings,
+    warn,
+  );
+  return failures.map((message) => ({ type: 'failure', message }));
+}
+
 async function using<T>(config: Config, work: (store: Store) => Promise<T>): Promise<T> {
   const store = (await openIfThere(config)) ?? new MemoryStore();
   return work(store).finally(() => store.close());
 }
 
-function environmentFor(config: Config, { libraries, nodeEmitters }: Flags, leftOutFile: string): NodeJS.ProcessEnv {
+function environmentFor(config: Config, { libraries, nodeEmitters }: Flags, runFolder: string): NodeJS.ProcessEnv {
   const preload = fileURLToPath(new URL('event-lens-register.cjs', import.meta.url));
   return {
     ...process.env,
@@ -86,6 +107,6 @@ function environmentFor(config: Config, { libraries, nodeEmitters }: Flags, left
     ...(!config.chosen.includes('detectMutations') && { EVENT_LENS_DETECT_MUTATIONS: 'true' }),
     ...(libraries !== undefined && { EVENT_LENS_LIBRARIES: libraries }),
     ...(nodeEmitters !== undefined && { EVENT_LENS_NODE_EMITTERS: nodeEmitters }),
-    [RUN_VARIABLE]: leftOutFile,
+    [RUN_VARIABLE]: runFolder,
   };
 }

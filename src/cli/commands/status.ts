@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Config } from '../../config/load.ts';
+import { describeUnwatched, mergeUnwatched } from '../../model/coverage.ts';
 import { formatBytes, formatCount, formatTime, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { type Status, status as statusReport } from '../../reports/status.ts';
@@ -56,6 +57,10 @@ function render(report: Status, config: Config, { colors }: Screen): string[] {
         all.length > 1 ? `${service || '(no service)'}: ` : '',
       );
     }),
+    ...mergeUnwatched(report.unwatched).map((one) => [
+      'Not watched',
+      colors.yellow(printable(`${describeUnwatched(one)}, and the app has loaded it`)),
+    ]),
   ];
   return rows.map(([title = '', value]) => `${colors.dim(title.padEnd(13))}${value}`);
 }

@@ -23,8 +23,17 @@ export interface Outcome {
   skipped: Case[];
   /** Why nothing could be checked, if that is so. It is among `warnings`. */
   empty: string | null;
+  /** What could not be seen. Unless `--allow-incomplete` was given, it keeps the gate from passing. */
+  incomplete: string[];
   warnings: string[];
   summary: string;
+}
+
+export const NOT_WHOLE =
+  'Not passed: nothing failed in what was seen, but not everything was. --allow-incomplete accepts that.';
+
+export function verdictWord(isPassed: boolean, incomplete: readonly string[]): string {
+  return isPassed ? `Passed${incomplete.length > 0 ? ' on what was seen' : ''}` : 'Failed';
 }
 
 export function renderText(outcome: Outcome, screen: Screen): string[] {
@@ -36,6 +45,7 @@ export function renderText(outcome: Outcome, screen: Screen): string[] {
       ...paragraph(`✖ ${message}`, screen, colors.red),
       ...(open === undefined ? [] : [colors.dim(`  ${printable(open)}`)]),
     ]),
+    outcome.incomplete.flatMap((message) => paragraph(`? ${message}`, screen, colors.yellow)),
     outcome.noted.flatMap(({ message }) => paragraph(message, screen, colors.yellow)),
     passed.flatMap(({ message }) => paragraph(`✔ ${message}`, screen)),
     paragraph(outcome.summary, screen, (line) => colors.bold(paint(line))),
@@ -54,7 +64,9 @@ export function renderGithub(outcome: Outcome): string[] {
       `::${warning === outcome.empty && !outcome.isPassed ? 'error' : 'warning'} title=event-lens::${data(warning)}`,
   );
   const notices = outcome.noted.map(({ message }) => `::notice title=event-lens::${data(message)}`);
-  return [...errors, ...warnings, ...notices, outcome.summary];
+  const level = outcome.isPassed ? 'warning' : 'error';
+  const gaps = outcome.incomplete.map((message) => `::${level} title=event-lens::${data(message)}`);
+  return [...errors, ...gaps, ...warnings, ...notices, outcome.summary];
 }
 
 export function renderJunit(outcome: Outcome): string[] {
@@ -62,6 +74,7 @@ export function renderJunit(outcome: Outcome): string[] {
     printable(text).replace(/[&<>"\ufffe\uffff]/g, (sign) => `&#${sign > '\uff00' ? 0xfffd : sign.charCodeAt(0)};`);
   const { failed, passed } = outcome;
   const isError = outcome.empty !== null && !outcome.isPassed;
+  const [gapErrors, gapsSkipped] = outcome.isPassed ? [0, outcome.incomplete.length] : [outcome.incomplete.length, 0];
   const seen = new Map<string, number>();
   // GitLab keeps only the first of two cases with one name.
   const testcase = (group: string, title: string, body = ''): string => {
@@ -84,9 +97,12 @@ export function renderJunit(outcome: Outcome): string[] {
     ...outcome.skipped.map(({ group, title, message }) =>
       testcase(group, title, `<skipped message="${xml(message)}"/>`),
     ),
+    ...outcome.incomplete.map((message) =>
+      testcase('gate', 'everything was seen', `<${outcome.isPassed ? 'skipped' : 'error'} message="${xml(message)}"/>`),
+    ),
     ...(isError ? [testcase('gate', 'something to check', `<error message="${xml(outcome.empty ?? '')}"/>`)] : []),
   ];
-  const counts = `tests="${cases.length}" failures="${failed.length}" errors="${Number(isError)}" skipped="${outcome.skipped.length}"`;
+  const counts = `tests="${cases.length}" failures="${failed.length}" errors="${Number(isError) + gapErrors}" skipped="${outcome.skipped.length + gapsSkipped}"`;
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites name="event-lens" ${counts}>`,

@@ -1,5 +1,8 @@
+import { describeUnwatched } from '../../model/coverage.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
+import type { RunNote } from '../../model/run-note.ts';
+import { explainEmptyRun, listSome, listUnwatched, notesOfType, type RunEnding } from '../../reports/empty-run.ts';
 import type { RunSummary } from '../../reports/run.ts';
 import type { CommonFlags } from '../command.ts';
 import { shellWord, truncateEnd } from './text.ts';
@@ -7,12 +10,10 @@ import { shellWord, truncateEnd } from './text.ts';
 const MAX_FINDINGS = 6;
 const MAX_LIBRARIES = 6;
 const MAX_MESSAGE = 240;
-const WORKER_THREADS =
-  '  Worker threads are not traced. If tests run in them, try ava --no-worker-threads or vitest --pool forks.';
 
 export function renderRunSummary(
   summary: RunSummary,
-  leftOut: readonly string[],
+  { notes, ending }: { notes: readonly RunNote[]; ending: RunEnding },
   { store, config }: CommonFlags,
 ): string[] {
   const { traces, spans, dropped, failed, findings, worst, isPartial, isAllChatter } = summary;
@@ -26,16 +27,20 @@ export function renderRunSummary(
   const flags = Object.entries({ store, config }).flatMap(([flag, value]) =>
     value === undefined ? [] : ` --${flag} ${shellWord(value)}`,
   );
-  const named = `${leftOut.slice(0, MAX_LIBRARIES).join(', ')}${leftOut.length > MAX_LIBRARIES ? ' and others' : ''}`;
+  const leftOut = notesOfType(notes, 'library-event').map(({ library }) => library);
+  const named = listSome(leftOut, MAX_LIBRARIES);
+  const causes = isAllChatter ? explainEmptyRun(notes, ending, traces > 0) : [];
+  const failures = notesOfType(notes, 'failure').map(({ message }) => message);
   return [
     '',
-    `event-lens: ${traces > 0 ? `${figures.join(', ')}.` : 'no traces. No event of the app was seen.'}`,
+    `event-lens: ${traces > 0 ? `${figures.join(', ')}.` : 'no traces.'}`,
     ...(traces > 0 && isAllChatter ? ["  No event of the app was seen: these are libraries' own."] : []),
-    ...(isAllChatter ? [WORKER_THREADS] : []),
+    ...[...failures.slice(0, MAX_FINDINGS), ...causes].map((line) => `  ${printable(line)}`),
     ...findings.slice(0, MAX_FINDINGS).map(({ type, message, traces: count }) => {
       return `  ${type === 'error' ? '✖' : '▲'} ${type}: ${truncateEnd(printable(message), MAX_MESSAGE)}${count > 1 ? ` (${plural(count, 'trace')})` : ''}`;
     }),
     ...(findings.length > MAX_FINDINGS ? [`  … and ${formatCount(findings.length - MAX_FINDINGS)} more`] : []),
+    ...listUnwatched(notes).map((one) => `  Loaded and not watched: ${printable(describeUnwatched(one))}.`),
     ...(leftOut.length > 0 ? [`  Left out: the own events of ${named}. --libraries NAME records them.`] : []),
     ...(worst
       ? [

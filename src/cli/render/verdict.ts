@@ -3,7 +3,7 @@ import { formatCount, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { titleOf } from '../../model/span.ts';
 import type { Check, Failure, Verdict } from '../../reports/gate.ts';
-import type { Case, Outcome } from './outcome.ts';
+import { type Case, NOT_WHOLE, type Outcome, verdictWord } from './outcome.ts';
 import { traceCommand } from './text.ts';
 
 const SOURCES = { flags: 'the flags', config: 'the configuration', recorded: 'the app', none: '' };
@@ -22,21 +22,27 @@ export function outcomeOf(verdict: Verdict): Outcome {
     noted: [],
     isPassed,
     empty,
+    incomplete: verdict.incomplete,
     warnings: warningsOf(verdict),
     summary: summaryOf(verdict),
   };
 }
 
 /** What the verdict does not cover. */
-function warningsOf({ unmatched, unchecked, dropped, empty }: Verdict): string[] {
+function warningsOf({ unmatched, unchecked, dropped, empty, incomplete, isLatestRunEmpty }: Verdict): string[] {
   return [
-    ...(empty === null && unchecked.length > 0
+    ...(empty === null && incomplete.length === 0 && unchecked.length > 0
       ? ['No listener has enough runs on both sides to look for a regression.']
       : []),
-    ...unmatched.map((pattern) => `The budget for ${printable(pattern)} matches no listener or step that ran.`),
+    ...unmatched.map(
+      (pattern) => `The budget for ${printable(pattern)} matches no listener, step or statement that ran.`,
+    ),
     ...(dropped > 0
-      ? [`This store has dropped ${plural(dropped, 'span')}, which could not be judged; see "event-lens status".`]
+      ? [
+          `This store has dropped ${plural(dropped, 'span')} in all, which could not be judged; see "event-lens status".`,
+        ]
       : []),
+    ...(isLatestRunEmpty ? ['The latest "event-lens run" recorded nothing, so this judges earlier ones.'] : []),
     ...(empty === null ? [] : [empty]),
   ];
 }
@@ -84,9 +90,10 @@ function howToOpen({ correlationId: id }: { correlationId: string | null }): str
   return `npx ${traceCommand(id)}`;
 }
 
-function summaryOf({ passed, empty, breaches, met, failures, budgetSource, periodMs }: Verdict): string {
+function summaryOf({ passed, empty, incomplete, breaches, met, failures, budgetSource, periodMs }: Verdict): string {
   const found = breaches.length + failures.length;
   const scope = `in the last ${formatDuration(periodMs)}`;
+  if (!passed && found === 0 && incomplete.length > 0) return NOT_WHOLE;
   if (empty !== null && found === 0) return `${passed ? 'Passed' : 'Not passed'}: nothing to check ${scope}.`;
   const checked = breaches.length + met.length;
   const parts = [
@@ -97,5 +104,5 @@ function summaryOf({ passed, empty, breaches, met, failures, budgetSource, perio
       : []),
     ...(failures.length > 0 || checked === 0 ? [`${plural(failures.length, 'finding')} to fail on`] : []),
   ];
-  return `${passed ? 'Passed' : 'Failed'}: ${parts.join(', ')} ${scope}.${checked > 0 ? ` The budgets are from ${SOURCES[budgetSource]}.` : ''}`;
+  return `${verdictWord(passed, incomplete)}: ${parts.join(', ')} ${scope}.${checked > 0 ? ` The budgets are from ${SOURCES[budgetSource]}.` : ''}`;
 }

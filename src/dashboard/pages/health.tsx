@@ -165,7 +165,7 @@ function Fitness({ listeners, sla, blastRadius, regressions, errorSpikes, compar
   );
 }
 
-function Findings({ dead, orphans, stale, periodMs, staleDays }: Audit & { staleDays: number }) {
+function Findings({ dead, unknown, orphans, stale, periodMs, staleDays }: Audit & { staleDays: number }) {
   const placed = ({ name, event, place }: { name: string; event: string | undefined; place: string | null }) => (
     <>
       {name} <span class="quiet">on {event}</span>
@@ -185,7 +185,11 @@ function Findings({ dead, orphans, stale, periodMs, staleDays }: Audit & { stale
         <Card title="Dead listeners" note="registered, and never run">
           <Table
             rows={dead}
-            empty="✓ Every listener has run."
+            empty={
+              unknown.length > 0
+                ? `Unknown for ${plural(unknown.length, 'listener')}: the app had too many names to count each apart.`
+                : '✓ Every listener has run.'
+            }
             columns={[{ title: 'Listener', class: 'wide', cell: placed }]}
           />
         </Card>

@@ -6,7 +6,7 @@ import {
   endsText,
   hasSeveralSystems,
   lengthsText,
-  NOT_WATCHED,
+  notWatchedText,
   repeatsText,
   systemText,
 } from '../../reports/queries/text.ts';
@@ -32,6 +32,7 @@ export function queriesPage(routes: Routes): void {
         <PeriodHeading visit={visit} scope={scope} title="Queries" />
         {report.statements.length > 0 ? (
           <>
+            {!report.watched && <p class="notice warn">{notWatchedText(report)}</p>}
             <Summary {...report} />
             <Statements {...report} />
             <Findings {...report} />
@@ -40,7 +41,7 @@ export function queriesPage(routes: Routes): void {
           <NothingInPeriod visit={visit} scope={scope} />
         ) : (
           <Empty title="No query can be seen">
-            <p>{NOT_WATCHED}</p>
+            <p>{notWatchedText(report)}</p>
           </Empty>
         )}
       </>

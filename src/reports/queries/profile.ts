@@ -5,7 +5,7 @@ import { type Dialect, statementHash } from '../../model/statement.ts';
 import { round } from '../../model/trace.ts';
 import type { Store } from '../../store/store.ts';
 import { countOver, type Latency, latencyOf, readRollups, type Scope } from '../totals.ts';
-import { seesQueries } from './per-run.ts';
+import { type QueryCoverage, readQueryCoverage } from './per-run.ts';
 import { type QuerySummary, type QueryType, summarise, typeOf } from './summary.ts';
 
 export interface QueryLimits {
@@ -47,8 +47,10 @@ export interface StatementProfile extends Latency {
 interface Finding extends Issuer, Pick<StatementProfile, 'hash' | 'statement' | 'table' | 'correlationId'> {}
 
 export interface QueryProfile extends QueryLimits {
-  /** False if no SQL driver was watched, so that no query could have been seen. */
+  /** False if queries may have gone unseen: no SQL driver was watched, or the app has loaded one that is not. */
   watched: boolean;
+  /** The database packages that the app has loaded and the lens cannot watch. Their queries are missing. */
+  unwatched: { name: string; version: string; reason: string }[];
   summary: QuerySummary;
   /** By total time. */
   statements: StatementProfile[];
@@ -62,13 +64,13 @@ const MAX_SITES = 5;
 
 export async function queryProfile(store: Store, scope: Scope, limits: QueryLimits): Promise<QueryProfile> {
   const rollups = await readRollups(store, scope);
-  return profileOf(rollups, limits, await seesQueries(store, scope, rollups));
+  return profileOf(rollups, limits, await readQueryCoverage(store, scope, rollups));
 }
 
 export function profileOf(
   all: readonly Rollup[],
   { slowMs, nPlusOneThreshold }: QueryLimits,
-  watched: boolean,
+  { hasDriver, unwatched }: QueryCoverage,
 ): QueryProfile {
   const rollups = all.filter(({ series }) => series.kind === 'query').sort((a, b) => a.startMs - b.startMs);
   const [nPlusOne, duplicates]: [QueryProfile['nPlusOne'], QueryProfile['duplicates']] = [[], []];
@@ -112,7 +114,8 @@ export function profileOf(
     },
   );
   return {
-    watched,
+    watched: hasDriver && unwatched.length === 0,
+    unwatched: unwatched.map(({ name, version, reason }) => ({ name, version, reason })),
     slowMs,
     nPlusOneThreshold,
     summary: summarise(statements, rollups),

@@ -1,3 +1,4 @@
+import { describeUnwatched } from '../../model/coverage.ts';
 import { formatDuration } from '../../model/duration.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { SYSTEM_NAMES } from '../../model/statement.ts';
@@ -7,7 +8,12 @@ import type { QuerySummary } from './summary.ts';
 
 // The words that the terminal and the page share.
 
-export const NOT_WATCHED = 'Queries are not watched: the app has loaded no SQL driver that the lens knows.';
+/** For a profile whose `watched` is false. */
+export function notWatchedText({ unwatched }: QueryProfile): string {
+  return unwatched.length > 0
+    ? `Some queries are not watched: ${unwatched.map(describeUnwatched).join('; ')}.`
+    : 'Queries are not watched: the app has loaded no SQL driver that the lens knows.';
+}
 
 /** A statement has one hash on all of them, and `explain` needs the right one. */
 export function hasSeveralSystems(statements: readonly StatementProfile[]): boolean {

@@ -1,5 +1,5 @@
 import { plural } from '../../model/figures.ts';
-import type { Lock, LockedEvent, LockedRun } from '../../model/lock.ts';
+import { ANY, type Lock, type LockedEvent, type LockedRun } from '../../model/lock.ts';
 import { WHOLE } from '../../model/restore.ts';
 import { type EventTraffic, listenersIn, payloadOf, type RunTraffic, type Traffic } from './traffic.ts';
 
@@ -17,6 +17,8 @@ export interface ContractVerdict {
   passed: boolean;
   /** Why nothing could be checked, if that is so. */
   empty: string | null;
+  /** What could not be seen and may hide a breaking change, each with its way out. */
+  incomplete: string[];
   strict: boolean;
   /** The events of the contract that the run dispatched. */
   checked: string[];
@@ -28,7 +30,14 @@ type Report = (kind: Difference['kind'], message: string, traceId?: string) => v
 
 const KINDS = ['breaking', 'added', 'not-exercised'];
 
-export function checkContract(lock: Lock, traffic: Traffic, strict: boolean): ContractVerdict {
+export interface ContractRules {
+  strict: boolean;
+  incomplete: string[];
+  allowIncomplete: boolean;
+}
+
+export function checkContract(lock: Lock, traffic: Traffic, rules: ContractRules): ContractVerdict {
+  const { strict, incomplete, allowIncomplete } = rules;
   const differences: Difference[] = [];
   const about =
     (subject: string, trace?: string): Report =>
@@ -64,8 +73,12 @@ export function checkContract(lock: Lock, traffic: Traffic, strict: boolean): Co
         : 'The run exercised nothing that is in the contract.';
   const order = (one: Difference): string => `${KINDS.indexOf(one.kind)}${one.subject}\0${one.message}`;
   return {
-    passed: empty === null && !differences.some(({ kind }) => strict || kind === 'breaking'),
+    passed:
+      empty === null &&
+      !differences.some(({ kind }) => strict || kind === 'breaking') &&
+      (incomplete.length === 0 || allowIncomplete),
     empty,
+    incomplete,
     strict,
     checked,
     differences: traffic.traces === 0 ? [] : differences.sort((a, b) => (order(a) < order(b) ? -1 : 1)),
@@ -85,14 +98,9 @@ function comparePayloads({ payload }: LockedEvent, event: EventTraffic, report: 
       { types: type.split(' | '), optional: path.endsWith('?') },
     ]),
   );
-  const named = (path: string): string =>
-    path === WHOLE
-      ? 'the payload'
-      : /^\[\d+\]$/.test(path)
-        ? `argument ${Number(path.slice(1, -1)) + 1}`
-        : `the field ${path}`;
   for (const [path, old] of was) {
     const [field, { parent, isField }] = [now.get(path), stepOf(path)];
+    if (field && old.types.includes(ANY)) continue;
     if (!field) {
       // What a field held is not reported beside it, nor is it missed where nothing that could hold it was seen.
       const holder = parent === undefined ? undefined : now.get(parent);
@@ -100,7 +108,7 @@ function comparePayloads({ payload }: LockedEvent, event: EventTraffic, report: 
       const isRequired = isField && !old.optional && !now.has(parent === WHOLE ? '*' : `${parent}.*`);
       report(
         isRequired ? 'breaking' : 'not-exercised',
-        `${named(path)} (${old.types.join(' | ')}) ${isRequired ? 'was removed' : 'was not seen'}`,
+        `${describePath(path)} (${old.types.join(' | ')}) ${isRequired ? 'was removed' : 'was not seen'}`,
       );
       continue;
     }
@@ -111,15 +119,21 @@ function comparePayloads({ payload }: LockedEvent, event: EventTraffic, report: 
     if (others.length > 0)
       report(
         wasOpen ? 'added' : 'breaking',
-        `${named(path)} changed from ${old.types.join(' | ')} to ${field.types.join(' | ')}`,
+        `${describePath(path)} changed from ${old.types.join(' | ')} to ${field.types.join(' | ')}`,
       );
-    if (field.optional && !old.optional) report('breaking', `${named(path)} is now missing from some dispatches`);
+    if (field.optional && !old.optional)
+      report('breaking', `${describePath(path)} is now missing from some dispatches`);
   }
   for (const [path, { types }] of now) {
     const { parent } = stepOf(path);
     if (!was.has(path) && (parent === undefined || was.has(parent)))
-      report('added', `${named(path)} (${types.join(' | ')}) is new`);
+      report('added', `${describePath(path)} (${types.join(' | ')}) is new`);
   }
+}
+
+export function describePath(path: string): string {
+  if (path === WHOLE || path === '') return 'the payload';
+  return /^\[\d+\]$/.test(path) ? `argument ${Number(path.slice(1, -1)) + 1}` : `the field ${path}`;
 }
 
 /** A path's parent, and whether its last step is a field or an argument, as against the items of something. */

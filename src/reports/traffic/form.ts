@@ -19,6 +19,8 @@ export interface Form {
   values?: Form;
   /** Every key here is data. */
   isMap?: boolean;
+  /** What stood here that a snapshot could not look into, such as `a Proxy`. */
+  unreadable?: string | undefined;
 }
 
 /** One place in a payload. */
@@ -28,8 +30,15 @@ export interface FormField {
   optional: boolean;
   /** The path of the place that holds it. */
   parent: string | undefined;
+  unreadable: string | undefined;
 }
 
+const UNREADABLE = new Map<Json, string>([
+  ['[Proxy]', 'a Proxy'],
+  ['[Getter]', 'a getter'],
+  ['[Unreadable]', 'an object that throws when it is read'],
+  ['[cut: too deep]', 'an object more than 10 levels deep'],
+]);
 const MAX_FIELDS = 200;
 const FEWEST_DATA_KEYS = 6;
 
@@ -37,20 +46,25 @@ export function emptyForm(): Form {
   return { types: new Set(), objects: 0, fields: new Map() };
 }
 
-export function addValue(form: Form, value: Json): void {
+/** `namedClasses` are those whose instances the snapshot only names, as in `[model]`. */
+export function addValue(form: Form, value: Json, namedClasses: readonly string[] = []): void {
+  const named = namedClasses.find((name) => value === `[${name}]`);
+  const unreadable = named === undefined ? UNREADABLE.get(value) : `an emitter of the class ${named}`;
+  form.unreadable ??= unreadable;
   const isNotFinite = typeof value === 'string' && /^\[(?:NaN|-?Infinity)\]$/.test(value);
-  const type = value === ABSENT ? 'undefined' : isNotFinite ? 'NaN' : (typeOf(value) ?? 'unknown');
+  const type =
+    value === ABSENT ? 'undefined' : isNotFinite ? 'NaN' : ((unreadable ? undefined : typeOf(value)) ?? 'unknown');
   form.types.add(type);
-  if (type === 'object') addFields(form, value as JsonObject);
+  if (type === 'object') addFields(form, value as JsonObject, namedClasses);
   if (type !== 'array' && type !== 'Set' && type !== 'Map') return;
   const list = (Array.isArray(value) ? value : ((value as JsonObject).values ?? (value as JsonObject).entries)) ?? [];
   form.items ??= emptyForm();
   // What was cut from the end of a long list is taken to be like the rest.
   for (const item of [list].flat().filter((one) => typeof one !== 'string' || !/^\[cut: \d+ more items\]$/.test(one)))
-    addValue(form.items, type === 'Map' && Array.isArray(item) ? (item[1] ?? ABSENT) : item);
+    addValue(form.items, type === 'Map' && Array.isArray(item) ? (item[1] ?? ABSENT) : item, namedClasses);
 }
 
-function addFields(form: Form, value: JsonObject): void {
+function addFields(form: Form, value: JsonObject, namedClasses: readonly string[]): void {
   const keys = Object.keys(value).filter((key) => key !== '$type' && key !== '$cut');
   const isId = idKeyTest(keys);
   form.objects++;
@@ -58,12 +72,12 @@ function addFields(form: Form, value: JsonObject): void {
     const name = key.replace(/^\$(?=\$+(?:type|cut)$)/, '');
     if (form.isMap || isId(key) || (!form.fields.has(name) && looksRandom(key))) {
       form.values ??= emptyForm();
-      addValue(form.values, value[key] as Json);
+      addValue(form.values, value[key] as Json, namedClasses);
     } else if (value[key] !== ABSENT) {
       const field = form.fields.get(name) ?? { form: emptyForm(), count: 0 };
       form.fields.set(name, field);
       field.count++;
-      addValue(field.form, value[key] as Json);
+      addValue(field.form, value[key] as Json, namedClasses);
     }
   }
   if (form.fields.size > MAX_FIELDS) makeMap(form);
@@ -95,6 +109,7 @@ function makeMap(form: Form): void {
 function merge(into: Form, more: Form): Form {
   for (const type of more.types) into.types.add(type);
   into.objects += more.objects;
+  into.unreadable ??= more.unreadable;
   for (const [name, { form, count }] of more.fields) {
     const field = into.fields.get(name) ?? { form: emptyForm(), count: 0 };
     into.fields.set(name, { form: merge(field.form, form), count: field.count + count });
@@ -120,7 +135,7 @@ export function typesOf({ types }: Form): string[] {
 export function flatten(form: Form, path: string, optional: boolean, parent?: string): FormField[] {
   const { items, values } = form;
   return [
-    { path, types: typesOf(form), optional, parent },
+    { path, types: typesOf(form), optional, parent, unreadable: form.unreadable },
     ...fieldsOf(form).flatMap((field) => flatten(field.form, pathOfField(path, field.name), field.optional, path)),
     ...(items?.types.size ? flatten(items, pathOfItems(path), false, path) : []),
     ...(values?.types.size ? flatten(values, pathOfValues(path), false, path) : []),

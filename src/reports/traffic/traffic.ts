@@ -113,7 +113,7 @@ export class Traffic {
     for (const [index, value] of values.entries()) {
       event.arguments[index] ??= { form: emptyForm(), count: 0 };
       event.arguments[index].count++;
-      addValue(event.arguments[index].form, value);
+      addValue(event.arguments[index].form, value, span.attributes?.unreadable as string[] | undefined);
     }
     return event;
   }

@@ -1,0 +1,213 @@
+import { createHook } from 'node:async_hooks';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { ClientRequest, type IncomingMessage, type ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
+import { now } from '../model/clock.ts';
+import { pathPattern } from '../model/route.ts';
+import { type AppFunction, resume } from '../recorder/context.ts';
+import { Patches } from '../recorder/patches.ts';
+import { CallContext, type CallScope, currentScope, OutsideContext, sortTraces } from './recorded-call.ts';
+
+// A server that was listening before a recording began does not inherit its async context. So each request that this
+// process sends is matched with the one that arrives, by the two ends of their connection. No header is added.
+
+/** A request that this process has sent, and that no server in it has received yet. */
+interface SentRequest {
+  scope: CallScope;
+  method: string;
+  path: string;
+  socket(): Socket | null | undefined;
+  /** It has been answered, or has failed. */
+  isOver(): boolean;
+}
+
+interface UndiciMessage {
+  request: { method: string; path: string; aborted: boolean; completed: boolean };
+  socket: Socket;
+}
+
+/** A body may never end, as that of an event stream or one that nobody reads, so it is waited for only this long. */
+const BODY_WAIT_MS = 250;
+const OUTSIDE: CallScope = { calls: [] };
+/** Async resources through which work can come back into this process, by their type. */
+const CONTACTS = new Map([
+  ['HTTP2STREAM', 'an HTTP/2 server'],
+  ['PROCESSWRAP', 'a child process'],
+  ['WORKER', 'a worker thread'],
+]);
+
+const sent = new Set<SentRequest>();
+const httpSockets = new WeakSet<Socket>();
+let users = 0;
+let stopFollowing: (() => void) | undefined;
+
+/** Carries recorded calls into the servers of this process, until the function that it returns is called. */
+export function followRecordedCalls(): () => void {
+  if (users++ === 0) stopFollowing = follow();
+  return () => {
+    if (--users === 0) stopFollowing?.();
+  };
+}
+
+/** While it is on, notes the contacts that a write to a socket does not show. Returns how to stop. */
+export function noteOtherContacts(): () => void {
+  const hook = createHook({ init: (_, type) => CONTACTS.has(type) && noteContact(CONTACTS.get(type) as string) });
+  hook.enable();
+  return () => hook.disable();
+}
+
+/** Notes each request that has gone to another process, which may have called back. */
+export function noteRequestsElsewhere(): void {
+  for (const request of sent) {
+    if (!request.isOver()) continue;
+    sent.delete(request);
+    noteContact('another HTTP server', request.scope);
+  }
+}
+
+function noteContact(where: string, scope = currentScope()): void {
+  for (const call of scope?.calls ?? []) call.contacts.add(where);
+}
+
+function follow(): () => void {
+  const patches = new Patches();
+  const listen = <Message>(name: string, see: (message: Message) => void): void => {
+    const listener = (message: unknown): void => {
+      try {
+        see(message as Message);
+      } catch {
+        // An exception in a subscriber would end the process.
+      }
+    };
+    subscribe(name, listener);
+    patches.onUndo(() => unsubscribe(name, listener));
+  };
+  const addSent = (request: SentRequest): void => {
+    noteRequestsElsewhere();
+    sent.add(request);
+  };
+
+  // The channel of node:http's client fires only once the whole body has gone, which may be after the server has begun.
+  patches.method(ClientRequest.prototype, '_storeHeader', (original) => {
+    return function (this: ClientRequest, ...args: unknown[]): unknown {
+      const isOver = (): boolean => this.destroyed || Boolean((this as { res?: unknown }).res);
+      const { method, path } = this;
+      addSent({ scope: currentScope() ?? OUTSIDE, method, path, socket: () => this.socket, isOver });
+      return Reflect.apply(original(), this, args);
+    };
+  });
+  // Only `create` comes in the caller's context, and only `sendHeaders` has the socket.
+  const created = new WeakMap<object, { scope: CallScope; isAnswered: boolean }>();
+  listen<UndiciMessage>('undici:request:create', ({ request }) =>
+    created.set(request, { scope: currentScope() ?? OUTSIDE, isAnswered: false }),
+  );
+  listen<UndiciMessage>('undici:request:headers', ({ request }) =>
+    Object.assign(created.get(request) ?? {}, { isAnswered: true }),
+  );
+  listen<UndiciMessage>('undici:client:sendHeaders', ({ request, socket }) => {
+    const { method, path } = request;
+    const state = created.get(request);
+    const isOver = (): boolean => request.aborted || state?.isAnswered === true;
+    httpSockets.add(socket);
+    addSent({ scope: state?.scope ?? OUTSIDE, method, path, socket: () => socket, isOver });
+  });
+  listen('http.server.request.start', receive);
+
+  patches.method(Socket.prototype, '_writeGeneric', (original) => {
+    return function (this: Socket & { _httpMessage?: unknown; _isStdio?: boolean }, ...args: unknown[]): unknown {
+      const scope = this._httpMessage || this._isStdio || httpSockets.has(this) ? undefined : currentScope();
+      // While it connects, the write is put off, and comes here again.
+      if (scope && !this.connecting) noteContact(this.remotePort ? `port ${this.remotePort}` : 'a pipe', scope);
+      return Reflect.apply(original(), this, args);
+    };
+  });
+  patches.onUndo(sortTraces());
+  patches.onUndo(() => sent.clear());
+  return () => patches.undo();
+}
+
+/** The server is about to emit the request. */
+function receive({
+  request,
+  response,
+  server,
+}: {
+  request: IncomingMessage;
+  response: ServerResponse;
+  server: object;
+}) {
+  const sender = [...sent].find((one) => isSenderOf(one, request));
+  if (sender) sent.delete(sender);
+  const runInside = sender ? prepareContexts(sender.scope, request, response) : runOutside;
+  // The server's own `emit` is replaced for this one call, since another tracer may have saved the inherited one.
+  const once = new Patches();
+  once.method(server, 'emit', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      const emit = original();
+      once.undo();
+      return args[1] === request ? runInside(emit, this, args) : Reflect.apply(emit, this, args);
+    };
+  });
+  // The body comes from the socket, in the context of its first request or of none.
+  new Patches().method(request, 'push', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      once.undo();
+      return runInside(original(), this, args);
+    };
+  });
+}
+
+/** A Unix socket has no ports, so there the first request with the same method and path is taken. */
+function isSenderOf({ socket, method, path, isOver }: SentRequest, request: IncomingMessage): boolean {
+  const [client, { remotePort, localPort }] = [socket(), request.socket];
+  if (!client || isOver() || client.localPort !== remotePort || client.remotePort !== localPort) return false;
+  return method === request.method && (localPort !== undefined || path === request.url);
+}
+
+type Runner = (fn: AppFunction, self: unknown, args: unknown[]) => unknown;
+
+/** A server that was started inside a recording would otherwise put every later request into it. */
+const runOutside: Runner = (fn, self, args) => resume(undefined, fn, self, args);
+
+/** Makes a context for the request in each lens that records it, and returns the function that enters them. */
+function prepareContexts({ calls }: CallScope, request: IncomingMessage, response: ServerResponse): Runner {
+  const [first] = calls;
+  if (!first) return (fn, self, args) => resume(new OutsideContext(), fn, self, args);
+  const [path = ''] = first.recorder.snapshotter.redactor.url(request.url ?? '').split('?', 1);
+  let isClosed = false;
+  let giveUpAt = Number.POSITIVE_INFINITY;
+  const isPending = (): boolean => {
+    if (response.headersSent) giveUpAt = Math.min(giveUpAt, now() + BODY_WAIT_MS);
+    return !isClosed && now() < giveUpAt;
+  };
+  const name = `${request.method} ${pathPattern(path)}`;
+  const scope = {
+    calls,
+    request: { name, isOpen: () => !isClosed, isPending },
+  };
+  for (const call of calls) call.requests.add(scope.request);
+  const byLens = new Map(calls.map((call) => [call.recorder, call]));
+  const contexts = [...byLens.values()].map((call) => [new CallContext(call.recorder, scope, name), call] as const);
+
+  new Patches().method(response, 'emit', (original) => {
+    return function (this: unknown, ...args: unknown[]): unknown {
+      try {
+        return Reflect.apply(original(), this, args);
+      } finally {
+        if (!isClosed && (args[0] === 'finish' || args[0] === 'close')) {
+          isClosed = true;
+          const { statusCode } = response;
+          const error = { name: 'HttpError', message: `The app answered ${statusCode}` };
+          for (const [context, call] of contexts)
+            context.end(statusCode >= 500 && !context.isTraced(call) ? error : undefined);
+        }
+      }
+    };
+  });
+  return contexts.reduce<Runner>(
+    (outer, [context]) =>
+      (fn, self, args) =>
+        outer(context.run, context, [fn, self, args]),
+    runOutside,
+  );
+}

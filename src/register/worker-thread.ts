@@ -1,0 +1,23 @@
+import { EventEmitter } from 'node:events';
+import { Patches } from '../recorder/patches.ts';
+import { tellRun } from '../run-folder.ts';
+import { APP, callerOf } from './callers.ts';
+
+/** Each look takes a stack trace, so a thread that is busy with libraries' events is soon left alone. */
+const MAX_LOOKS = 2000;
+
+/** A worker thread is not traced. This tells `event-lens run` if the app's own code uses an emitter in one. */
+export function reportEmitterUse(): void {
+  const patches = new Patches();
+  let looks = 0;
+  patches.method(EventEmitter.prototype, 'emit', (original) => {
+    return function emit(this: object, ...args: unknown[]): unknown {
+      const isStream = Object(this) === this && 'pipe' in this;
+      const isApp = !isStream && looks++ < MAX_LOOKS && callerOf(emit, 'emit') === APP;
+      const method = original();
+      if (isApp) tellRun({ type: 'worker-thread' });
+      if (isApp || looks >= MAX_LOOKS) patches.undo();
+      return Reflect.apply(method, this, args);
+    };
+  });
+}
