@@ -10,7 +10,7 @@ import type { Watcher } from './recorder/effect-tap.ts';
 import type { Journal } from './recorder/journal.ts';
 import type { ScheduleOptions, StepHandle, StepOptions } from './recorder/long-steps.ts';
 import type { Metrics } from './recorder/metrics.ts';
-import type { TraceOptions } from './recorder/scopes.ts';
+import type { LongTraceOptions, TraceOptions } from './recorder/scopes.ts';
 
 /** Milliseconds, or text such as `'1.5s'`. */
 export type Duration = number | string;
@@ -114,6 +114,8 @@ export interface Lens extends Journal {
   wrap<Bus extends object>(bus: Bus, options?: WrapOptions<Bus>): Bus;
   /** Restores a bus, and returns it. */
   unwrap<Bus extends object>(bus: Bus): Bus;
+  /** As below. With `timeoutMs` or `signal`, the trace can time out and be cancelled as a long step can. */
+  trace<T>(name: string, fn: (handle: StepHandle) => T, options: LongTraceOptions): T;
   /** Runs `fn` in a trace of its own, or in the one that `from` carries, and returns what it returns. */
   trace<T>(name: string, fn: () => T, options?: TraceOptions): T;
   /** Runs `fn` as a child of the current span, and returns what it returns. */

@@ -4,7 +4,7 @@ import { createJournal } from './recorder/journal.ts';
 import { rulesOf, runCancellable, type StepHandle, type StepOptions } from './recorder/long-steps.ts';
 import { createMetrics } from './recorder/metrics.ts';
 import { timeoutOf } from './recorder/running.ts';
-import { checkFunction, checkScope, checkStepOptions } from './recorder/scopes.ts';
+import { checkFunction, checkScope, checkStepOptions, stepOptionsIn, type TraceOptions } from './recorder/scopes.ts';
 import { Subscriptions } from './recorder/subscriptions.ts';
 
 /** It still checks its arguments, so that switching the lens on never uncovers a mistake. */
@@ -15,7 +15,11 @@ export function disabledLens(): Lens {
       return bus;
     },
     unwrap: (bus) => bus,
-    trace: (name, fn) => checkScope('trace', name, fn)(),
+    trace<T>(name: string, fn: (handle: StepHandle) => T, options?: TraceOptions) {
+      checkScope('trace', name, fn);
+      const limits = stepOptionsIn(options, undefined);
+      return limits ? runCancellable(undefined, undefined, fn, limits) : (fn as () => T)();
+    },
     step: <T>(name: string, fn: (handle: StepHandle) => T, options?: StepOptions) =>
       options
         ? runCancellable(undefined, undefined, checkScope('step', name, fn), checkStepOptions(options) ?? {})

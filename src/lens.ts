@@ -4,15 +4,18 @@ import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig } from './config/load.ts';
 import { disabledLens } from './disabled-lens.ts';
 import { INSIDE, type Inside, ON_LENS } from './inside.ts';
+import { warnOfExtraArguments } from './model/arguments.ts';
 import { nextTurn } from './model/clock.ts';
 import { compileHosts } from './model/pattern.ts';
 import { MEMORY } from './model/store-place.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
 import { Capturer } from './recorder/capture/capturer.ts';
+import { checkLensMethods } from './recorder/checked-methods.ts';
 import { Clues } from './recorder/clues/clues.ts';
 import { Mutations } from './recorder/clues/mutations.ts';
 import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schemas.ts';
+import { checkedDescribe } from './recorder/describe.ts';
 import { Effects } from './recorder/effects.ts';
 import { ENTRIES, Entries } from './recorder/entries.ts';
 import { storeAtExit } from './recorder/exit.ts';
@@ -24,7 +27,7 @@ import { Recorder } from './recorder/recorder.ts';
 import { Registrations } from './recorder/registrations.ts';
 import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
-import { checkFunction, checkScope, checkStepOptions, Scopes } from './recorder/scopes.ts';
+import { checkFunction, checkScope, checkStepOptions, Scopes, type TraceOptions } from './recorder/scopes.ts';
 import { callChannel, Subscriptions } from './recorder/subscriptions.ts';
 import { Tap, type TapOptions } from './recorder/tap.ts';
 import { offerTiming } from './recorder/timing-tap.ts';
@@ -47,6 +50,8 @@ export function createLens(options: LensOptions = {}): Lens {
   const { lens, recorder, buses, link, onClose } = wire(config, (settings, app) =>
     memory ? memoryLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
   );
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  warnOfExtraArguments('createLens', arguments, 1, recorder.warn);
   const inside: Inside = { config, memory, recorder, buses, link, onClose };
   (globalThis as { [ON_LENS]?: (inside: Inside) => void })[ON_LENS]?.(inside);
   return Object.assign(lens, { [INSIDE]: inside });
@@ -88,7 +93,7 @@ export function wire<Link extends WriterLink>(
   const tapOptions: TapOptions = {
     payloads,
     captureCallSites,
-    describe,
+    describe: describe && checkedDescribe(describe, warn),
     schemas: declared,
     registrations,
     clues,
@@ -122,9 +127,10 @@ export function wire<Link extends WriterLink>(
   const lens: Lens = {
     wrap: (bus, options) => buses.wrap(bus, options),
     unwrap: (bus) => buses.unwrap(bus),
-    trace: (name, fn, options) => scopes.trace(name, checkScope('trace', name, fn), options),
-    step: <T>(name: string, fn: (handle: StepHandle) => T, options?: StepOptions) =>
-      scopes.step(name, checkScope('step', name, fn), checkStepOptions(options)),
+    trace: <T>(name: string, fn: (handle: StepHandle) => T, options?: TraceOptions, extra?: unknown) =>
+      scopes.trace(name, checkScope('trace', name, fn), options, extra),
+    step: <T>(name: string, fn: (handle: StepHandle) => T, options?: StepOptions, extra?: unknown) =>
+      scopes.step(name, checkScope('step', name, fn), checkStepOptions(options), extra),
     schedule: (name, fn, options = {}) => scopes.schedule(name, checkScope('schedule', name, fn), options),
     ...createJournal(recorder),
     metrics: createMetrics(recorder),
@@ -164,5 +170,6 @@ export function wire<Link extends WriterLink>(
       return closing;
     },
   };
+  checkLensMethods(lens, warn);
   return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose };
 }

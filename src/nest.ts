@@ -3,6 +3,7 @@ import { ModulesContainer } from '@nestjs/core';
 import type { Lens, LensOptions } from './api.ts';
 import { isSubscribersLoader, traceHandlers } from './entries/nest-events.ts';
 import { createLens } from './lens.ts';
+import { warnOfExtraArguments } from './model/arguments.ts';
 import { entriesOf } from './recorder/entries.ts';
 
 /** The token that injects the lens. */
@@ -14,11 +15,14 @@ export class EventLensModule {
   /** Takes a lens, or the options for one that lives as long as the app. */
   static forRoot(lensOrOptions: Lens | LensOptions = {}): DynamicModule {
     const given = 'wrap' in lensOrOptions ? lensOrOptions : undefined;
+    // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+    const args = [...arguments];
     // Nest subscribes the handlers when the app has started, which is after every module's `onModuleInit`.
     const lifeCycle = (lens: Lens, modules: ModulesContainer): object => ({
       onModuleInit() {
         const entries = entriesOf(lens, 'EventLensModule.forRoot');
         if (!entries) return;
+        warnOfExtraArguments('EventLensModule.forRoot', args, 1, entries.recorder.warn);
         const instances = [...modules.values()].flatMap(({ providers }) =>
           [...providers.values()].map(({ instance }) => instance),
         );

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { ignoring } from '../model/arguments.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Tap } from '../recorder/tap.ts';
 import type { Adapter } from './adapter.ts';
@@ -28,6 +29,10 @@ export function customAdapter<Bus>(attach: BusAdapter<Bus>): Adapter {
     attach(bus, tap, patches) {
       const undo = attach(bus as Bus, busTap(tap));
       if (typeof undo === 'function') patches.onUndo(undo);
+      else if (types.isPromise(undo))
+        tap.recorder.warn(
+          ignoring('lens.wrap', "the adapter's promise", 'expected the function that undoes it, or nothing'),
+        );
       return undefined;
     },
   };
@@ -38,7 +43,7 @@ function busTap(tap: Tap): BusTap {
   const wrappers = new WeakMap<AppFunction, AppFunction>();
 
   function dispatch<T>(event: unknown, args: readonly unknown[], run: () => T): T {
-    const opened = tap.open(event, args, 0, dispatch);
+    const opened = tap.open(event, Array.isArray(args) ? args : listOf(args), 0, dispatch);
     if (!opened) return recorder.aside(run, undefined, []) as T;
     let result: unknown;
     opened.hold();
@@ -65,4 +70,10 @@ function busTap(tap: Tap): BusTap {
   }
 
   return { dispatch, listener };
+}
+
+/** An adapter may pass its `arguments`, or the payload by itself. */
+function listOf(args: unknown): unknown[] {
+  if (types.isArgumentsObject(args)) return [...args];
+  return args === undefined ? [] : [args];
 }

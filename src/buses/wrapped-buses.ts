@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { ignoring } from '../model/arguments.ts';
 import { LensError, messageOf, quote } from '../model/lens-error.ts';
 import type { Sieve } from '../recorder/bus-view.ts';
 import { Patches } from '../recorder/patches.ts';
@@ -33,6 +34,7 @@ interface Claim {
   owner: { closed: boolean };
   /** Nobody wrapped it by hand. */
   isAutomatic: boolean;
+  options?: { name: string | undefined; adapter: unknown };
   tap(): Tap | undefined;
   attach(): void;
   detach(): void;
@@ -66,6 +68,15 @@ export function adapterFor<Bus>(bus: Bus, options: WrapOptions<Bus> | undefined)
   );
 }
 
+function warnOfChangedOptions<Bus>(earlier: Claim, options: WrapOptions<Bus> | undefined): void {
+  for (const key of ['name', 'adapter'] as const) {
+    if (options?.[key] !== undefined && options[key] !== earlier.options?.[key])
+      earlier
+        .tap()
+        ?.recorder.warn(ignoring('lens.wrap', `the new ${key}`, 'the bus is wrapped already; unwrap it first'));
+  }
+}
+
 /** The buses that one lens has wrapped. */
 export class WrappedBuses {
   closed = false;
@@ -81,12 +92,17 @@ export class WrappedBuses {
   wrap<Bus extends object>(bus: Bus, options: WrapOptions<Bus> | undefined, automatic?: Automatic): Bus {
     const earlier = claims.get(bus)?.at(-1);
     const isOwn = earlier?.owner === this;
-    if (automatic ? isOwn || (earlier?.isAutomatic === false && !earlier.owner.closed) : isOwn && !earlier.isAutomatic)
+    if (
+      automatic ? isOwn || (earlier?.isAutomatic === false && !earlier.owner.closed) : isOwn && !earlier.isAutomatic
+    ) {
+      if (!automatic && earlier) warnOfChangedOptions(earlier, options);
       return bus;
+    }
     const adapter = adapterFor(bus, options);
     if (this.closed) return bus;
     const facts = { name: options?.name, kind: Object.getPrototypeOf(bus), sieve: automatic?.sieve };
     const claim = this.claim(bus, adapter, facts, automatic?.patchesFor(bus) ?? new Patches());
+    claim.options = { name: options?.name, adapter: options?.adapter };
     earlier?.detach();
     claim.attach();
     claims.set(bus, [...this.otherClaims(bus), claim]);

@@ -4,6 +4,9 @@ import type { Mark, SpanError } from './span.ts';
 
 export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
+/** The levels that marks are ranked and searched by. Only `lens.error` makes a `critical` one. */
+export const MARK_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'critical', 'fatal'] as const;
+export type MarkLevel = (typeof MARK_LEVELS)[number];
 
 /** A mark that can be found without its trace, if it has one. */
 export interface LooseMark extends Omit<Mark, 'offsetMs'> {
@@ -20,7 +23,8 @@ export interface StoredMark extends Omit<LooseMark, 'error'> {
   process: string;
 }
 
-export const SEVERITIES = ['warning', 'error', 'fatal'] as const;
+/** From the least severe to the most. */
+export const SEVERITIES = ['info', 'warning', 'error', 'critical', 'fatal'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 export const ERROR_STATUSES = ['open', 'investigating', 'resolved', 'ignored'] as const;
 export type ErrorStatus = (typeof ERROR_STATUSES)[number];

@@ -1,9 +1,11 @@
 import { types } from 'node:util';
+import { ignoring, type Warn } from '../model/arguments.ts';
 import { quote } from '../model/lens-error.ts';
 import { LOG_LEVELS, type LogLevel, SEVERITIES, type Severity } from '../model/mark.ts';
-import { dataOf } from '../model/reflect.ts';
+import { dataOf, findProperty } from '../model/reflect.ts';
 import { textOf } from './carrier.ts';
 import { onUncaught } from './exit.ts';
+import { idOf, USER_KEYS } from './id-of.ts';
 import { putMark } from './marks.ts';
 import type { Recorder } from './recorder.ts';
 
@@ -12,7 +14,10 @@ export interface Journal {
   log(level: LogLevel, message: string, fields?: unknown): void;
   /** Records who did what. Sampling never leaves it out. `actor` is an id or a name, or an object with an `id`. */
   audit(action: string, actor?: unknown, context?: unknown): void;
-  /** Adds an error that the app has handled to the error groups. `context.severity` may be `warning` or `fatal`. */
+  /**
+   * Adds an error that the app has handled to the error groups. `context.severity` may be `info`, `warning`, `error`
+   * (the default), `critical` or `fatal`.
+   */
   error(error: unknown, context?: unknown): void;
 }
 
@@ -29,7 +34,7 @@ export function createJournal(recorder: Recorder | undefined): Journal {
       if (typeof action !== 'string' || action === '')
         throw new TypeError(`lens.audit: action is ${quote(action)}; expected a name such as "order.refunded"`);
       if (!recorder?.isRecording()) return;
-      const id = isReadable(actor) ? (textOf(dataOf(actor, 'id')) ?? actor) : (actor ?? undefined);
+      const id = isReadable(actor) ? (idOf(actor, USER_KEYS, dataOf) ?? actor) : (actor ?? undefined);
       const who = id === undefined ? undefined : (textOf(id) ?? textIn(recorder, id));
       putMark(recorder, recorder.current(), {
         type: 'audit',
@@ -40,10 +45,9 @@ export function createJournal(recorder: Recorder | undefined): Journal {
       });
     },
     error(error, context) {
-      const given = isReadable(context) ? dataOf(context, 'severity') : undefined;
       if (!recorder?.isRecording()) return;
       const isNew = recorder.failures.count(error, recorder.current()?.part.key ?? 0);
-      putError(recorder, error, SEVERITIES.find((one) => one === given) ?? 'error', !isNew, context);
+      putError(recorder, error, severityIn(context, recorder.warn), !isNew, context);
     },
   };
 }
@@ -53,6 +57,18 @@ export function watchUncaught(recorder: Recorder): () => void {
   return onUncaught((error) => {
     if (!recorder.paused) putError(recorder, error, 'fatal', !recorder.failures.count(error), undefined, true);
   });
+}
+
+/** The context may also be a severity by itself. Any other text is only context. */
+function severityIn(context: unknown, warn: Warn): Severity {
+  const property = isReadable(context) ? findProperty(context, 'severity') : undefined;
+  const given: unknown = property ? property.value : context;
+  const severity = SEVERITIES.find((one) => one === given);
+  if (!severity && property && (property.get || (given !== undefined && given !== null))) {
+    const expected = `expected one of ${SEVERITIES.join(', ')}${property.get ? ', and not a getter' : ''}`;
+    warn(ignoring('lens.error', 'severity', `${expected}. The error is recorded as "error".`));
+  }
+  return severity ?? 'error';
 }
 
 function putError(

@@ -114,7 +114,10 @@ export function runCancellable<T>(
     if (!recorder || !span || at - notedAt < NOTE_EVERY_MS) return;
     notedAt = at;
     recorder.note(span, { attributes: { heartbeatAt: new Date(toEpochMs(at)).toJSON() } });
-    if (message !== undefined) putMark(recorder, span, { type: 'heartbeat', level: 'info', message: String(message) });
+    if (message === undefined) return;
+    const isData = typeof message === 'object' && !types.isNativeError(message);
+    const text = isData ? recorder.snapshotter.toText(message) : String(message);
+    putMark(recorder, span, { type: 'heartbeat', level: 'info', message: text });
   };
 
   if (span)

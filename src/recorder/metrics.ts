@@ -1,5 +1,8 @@
+import { ignoring } from '../model/arguments.ts';
+import type { JsonObject } from '../model/json.ts';
 import { quote } from '../model/lens-error.ts';
 import type { MetricType } from '../model/rollup.ts';
+import type { Snapshotter } from '../payload/snapshot.ts';
 import { snapshotTags } from './describe.ts';
 import { LiveLabel } from './live-span.ts';
 import type { Recorder } from './recorder.ts';
@@ -47,14 +50,9 @@ export function createMetrics(recorder: Recorder | undefined): Metrics {
       warn(
         `A metric has over ${MAX_LABEL_SETS} sets of labels, so further ones are counted together as overflow="true": ${quote(name)}`,
       );
-    const pairs = Object.entries(isFull ? { overflow: 'true' } : snapshotTags(given ?? {}, snapshotter))
-      .filter(([, value]) => value !== null && value !== '[undefined]')
-      .sort(([a], [b]) => (a < b ? -1 : 1))
-      .slice(0, MAX_LABELS)
-      .map(([label, value]) => [
-        label,
-        (typeof value === 'string' ? value : JSON.stringify(value)).slice(0, MAX_TEXT).toWellFormed(),
-      ]);
+    const ignore = (what: string, advice: string): void =>
+      warn(ignoring(`lens.metrics.${type}`, `${what} of ${quote(name)}`, advice));
+    const pairs = isFull ? [['overflow', 'true']] : labelPairs(given ?? {}, snapshotter, ignore);
     const label = new LiveLabel({
       kind: 'metric',
       name: snapshotter.redactor.name(name, MAX_TEXT),
@@ -64,13 +62,15 @@ export function createMetrics(recorder: Recorder | undefined): Metrics {
     return label;
   };
 
-  const record = (type: MetricType, name: unknown, value: unknown, labels: unknown): void => {
+  const record = (type: MetricType, name: unknown, value: unknown, labels: unknown, extra: unknown): void => {
     if (typeof name !== 'string' || name === '')
       throw new TypeError(`lens.metrics.${type}: name is ${quote(name)}; expected a string`);
     if (labels !== undefined && (typeof labels !== 'object' || labels === null || Array.isArray(labels)))
       throw new TypeError(`lens.metrics.${type}: labels is ${quote(labels)}; expected an object`);
     if (!recorder?.isRecording()) return;
     try {
+      if (extra !== undefined)
+        recorder.warn(ignoring(`lens.metrics.${type}`, 'the argument after the labels', 'it takes no more'));
       // A value comes from the app's data, so a bad one must not throw.
       const isValid =
         typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER && (type === 'gauge' || value >= 0);
@@ -86,11 +86,38 @@ export function createMetrics(recorder: Recorder | undefined): Metrics {
   };
 
   return {
-    count: (name: string, amount: unknown = 1, labels?: unknown) =>
-      typeof amount === 'object' && amount !== null
-        ? record('count', name, 1, amount)
-        : record('count', name, amount, labels),
-    gauge: (name, value, labels) => record('gauge', name, value, labels),
-    distribution: (name, value, labels) => record('distribution', name, value, labels),
+    count: (name: string, amount: unknown = 1, labels?: unknown, extra?: unknown) => {
+      if (typeof amount !== 'object' || amount === null) record('count', name, amount, labels, extra);
+      // The labels come first, and the amount may follow them.
+      else if (typeof labels === 'number') record('count', name, labels, amount, extra);
+      else record('count', name, 1, amount, labels ?? extra);
+    },
+    gauge: (name, value, labels, extra?: unknown) => record('gauge', name, value, labels, extra),
+    distribution: (name, value, labels, extra?: unknown) => record('distribution', name, value, labels, extra),
   };
+}
+
+/** The labels as they are stored: redacted, in the order of their names, and within the limits. */
+function labelPairs(
+  given: object,
+  snapshotter: Snapshotter,
+  ignore: (what: string, advice: string) => void,
+): [label: string, value: string][] {
+  let labels: JsonObject = {};
+  try {
+    labels = snapshotTags(given, snapshotter);
+  } catch {
+    ignore('the labels', 'expected an object of names and values');
+  }
+  const all = Object.entries(labels)
+    .filter(([, value]) => value !== null && value !== '[undefined]')
+    .sort(([a], [b]) => (a < b ? -1 : 1));
+  const leftOut = all.slice(MAX_LABELS).map(([label]) => quote(label));
+  if (leftOut.length > 0)
+    ignore('some labels', `a metric keeps ${MAX_LABELS}, and these are left out: ${leftOut.join(', ')}`);
+  return all.slice(0, MAX_LABELS).map(([label, value]) => {
+    const text = typeof value === 'string' ? value : JSON.stringify(value);
+    if (text.length > MAX_TEXT) ignore(`the end of the label ${quote(label)}`, `a value keeps ${MAX_TEXT} characters`);
+    return [label, text.slice(0, MAX_TEXT).toWellFormed()];
+  });
 }

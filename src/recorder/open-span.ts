@@ -1,3 +1,4 @@
+import { ignoring, typeOf } from '../model/arguments.ts';
 import type { Measure } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
 import { contextBelow, type TraceContext } from './carrier.ts';
@@ -41,7 +42,11 @@ export class OpenSpan implements Effect {
   describe(attributes: object): void {
     const { recorder, span } = this;
     try {
-      recorder.buffer.note(span, `{"attributes":${tagsText(attributes, recorder.snapshotter)}}`);
+      if (typeof attributes !== 'object' || Array.isArray(attributes))
+        recorder.warn(
+          ignoring("A watcher's effect", 'its attributes', `they are ${typeOf(attributes)}; expected an object`),
+        );
+      else recorder.buffer.note(span, `{"attributes":${tagsText(attributes, recorder.snapshotter)}}`);
     } catch (fault) {
       recorder.fault = fault;
     }
@@ -54,7 +59,9 @@ export class OpenSpan implements Effect {
       const end = now();
       if (span.blockingMs === 0) span.blockingMs = end - span.start;
       else recorder.running.resume(span);
-      if (attributes) this.describe(attributes);
+      if (attributes instanceof Error)
+        recorder.warn(ignoring('effect.end', 'its error', 'to record a failure, call effect.fail(error)'));
+      else if (attributes) this.describe(attributes);
       recorder.release(span, end);
     } catch (fault) {
       recorder.fault = fault;

@@ -1,3 +1,4 @@
+import type { Warn } from '../model/arguments.ts';
 import type { JsonObject } from '../model/json.ts';
 import type { Place } from '../model/place.ts';
 import type { Lap } from '../model/span.ts';
@@ -8,6 +9,7 @@ import type { AppFunction } from './context.ts';
 /** The span in hand, as `event-lens/timing` sees it. No method throws an error of its own. */
 export interface Scene {
   readonly snapshotter: Snapshotter;
+  readonly warn: Warn;
   placeOf(place: Place): string;
   checkpoint(name: string, lap: Lap, data: unknown): void;
   /** Attributes are already redacted. Undefined if the step cannot be recorded. */
@@ -39,6 +41,7 @@ interface Shared {
   finders: Set<() => Scene | undefined>;
   /** The newest lens's, for what is timed outside a trace. */
   snapshotter: Snapshotter | undefined;
+  warn?: Warn;
 }
 
 const KEY = Symbol.for('event-lens.scenes');

@@ -30,6 +30,7 @@ export function offerTiming(lens: TimingLens): void {
   lenses.set(lens.recorder, lens);
   scenes.finders.add(findScene);
   scenes.snapshotter = lens.recorder.snapshotter;
+  scenes.warn = lens.recorder.warn;
 }
 
 export function listCheckpoints(part: Part): readonly TimingMetric[] {
@@ -54,6 +55,10 @@ class SpanScene implements Scene {
     this.snapshotter = lens.recorder.snapshotter;
     this.lens = lens;
     this.span = span;
+  }
+
+  get warn(): Scene['warn'] {
+    return this.lens.recorder.warn;
   }
 
   placeOf(place: Place): string {
