@@ -1,4 +1,5 @@
 import { ANOMALY_TYPES } from './anomaly.ts';
+import type { Severity } from './mark.ts';
 import type { Source } from './segment.ts';
 
 export const ALERT_TYPES = [...ANOMALY_TYPES, 'new-error', 'missed-schedule'] as const;
@@ -12,6 +13,8 @@ export interface Alert {
   /** The listener, event, error or schedule that it is about. */
   subject: string;
   message: string;
+  /** On `new-error`: that of the occurrences that opened or reopened the group. */
+  severity?: Severity;
   /** How often it has happened since the alert before. */
   count: number;
   at: string;
@@ -25,7 +28,7 @@ export interface Alert {
 }
 
 /** Something that an alert could tell of. */
-export interface Incident extends Pick<Alert, 'type' | 'subject' | 'message' | 'count'> {
+export interface Incident extends Pick<Alert, 'type' | 'subject' | 'message' | 'severity' | 'count'> {
   /** What the cooldown goes by, if not the subject. */
   key?: string;
   /** It is told once for each value of this, however long it lasts. */

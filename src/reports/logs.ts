@@ -1,5 +1,5 @@
 import { now } from '../model/clock.ts';
-import { LOG_LEVELS, type LogLevel, type LooseMark, type StoredMark } from '../model/mark.ts';
+import { type LooseMark, MARK_LEVELS, type MarkLevel, type StoredMark } from '../model/mark.ts';
 import type { Position, Store } from '../store/store.ts';
 import type { TraceSearch } from './search.ts';
 
@@ -8,7 +8,7 @@ export const MARK_TYPES = ['log', 'audit', 'error'] as const;
 /** A mark matches when it meets all of these. */
 export interface LogFilter {
   /** This level or a graver one. */
-  level?: LogLevel | undefined;
+  level?: MarkLevel | undefined;
   type?: (typeof MARK_TYPES)[number] | undefined;
   /** In the message, the fields or the actor, in any case. */
   search?: string | undefined;
@@ -68,7 +68,7 @@ export function leadOf({ atMs, type, level, message, fields, actor }: LooseMark)
 
 function matches(mark: StoredMark, { level, type, search, actor, traceIds, service }: LogFilter): boolean {
   // A logger may have levels of its own.
-  const rank = (name: string): number => LOG_LEVELS.indexOf(LOG_LEVELS.find((one) => one === name) ?? 'info');
+  const rank = (name: string): number => MARK_LEVELS.indexOf(MARK_LEVELS.find((one) => one === name) ?? 'info');
   const text = (): string => [mark.message, mark.actor, JSON.stringify(mark.fields)].join('\n').toLowerCase();
   return (
     (level === undefined || rank(mark.level) >= rank(level)) &&

@@ -106,7 +106,7 @@ export class Alerter {
 }
 
 export function alertOf(
-  { type, subject, message, count, traceId, errorId, source }: Incident,
+  { type, subject, message, severity, count, traceId, errorId, source }: Incident,
   own: Source,
   dashboardUrl: string | undefined,
   nowMs: number,
@@ -124,6 +124,7 @@ export function alertOf(
     type,
     subject,
     message,
+    ...(severity && { severity }),
     count,
     at: new Date(nowMs).toISOString(),
     service,

@@ -36,6 +36,7 @@ export function mergeGain(
       // That a fix has not worked is news, however recent the last alert.
       key: `${id} ${stored?.resolvedMs ?? ''}`,
       message: `${reopens ? 'A resolved error is back. ' : ''}${error.name}: ${error.message}${frame ? `, at ${frame}` : ''}`,
+      severity,
       count,
       traceId: latest.traceId,
       errorId: id,

@@ -30,6 +30,7 @@ interface Flags {
 }
 
 const STATUS_COLORS = { open: 'red', investigating: 'yellow', resolved: 'green', ignored: 'dim' } as const;
+const SEVERITY_COLORS = { info: 'dim', warning: 'yellow', error: undefined, critical: 'red', fatal: 'red' } as const;
 
 export function errors(program: Command): void {
   program
@@ -73,7 +74,7 @@ function renderList(groups: ErrorSummary[], limit: number, screen: Screen): stri
     [
       { title: 'ID', text: (row) => row.id, color: () => 'dim' },
       { title: 'STATUS', text: (row) => row.status, color: (row) => STATUS_COLORS[row.status] },
-      { title: 'SEVERITY', text: (row) => row.severity, dropRank: 2 },
+      { title: 'SEVERITY', text: (row) => row.severity, color: (row) => SEVERITY_COLORS[row.severity], dropRank: 2 },
       countColumn('COUNT', (row) => row.count),
       { title: 'TREND', text: (row) => row.trend, dropRank: 1 },
       { title: 'LAST SEEN', text: (row) => formatTime(row.lastSeen), dropRank: 3 },

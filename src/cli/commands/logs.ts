@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { formatTime } from '../../model/figures.ts';
-import { LOG_LEVELS } from '../../model/mark.ts';
+import { MARK_LEVELS } from '../../model/mark.ts';
 import { between, moment, oneOf, wholeNumber } from '../../reports/choices.ts';
 import { type LogEntry, MARK_TYPES, searchLogs } from '../../reports/logs.ts';
 import { show, withStore } from '../command.ts';
@@ -12,6 +12,7 @@ import { type Screen, say } from '../terminal.ts';
 
 const COLORS = new Map<string, Color>([
   ['fatal', 'red'],
+  ['critical', 'red'],
   ['error', 'red'],
   ['warn', 'yellow'],
   ['debug', 'dim'],
@@ -23,7 +24,7 @@ export function logs(program: Command): void {
     .command('logs')
     .description('search log lines and audit entries, newest first')
     .option('--search <text>', 'those with this text in the message or the fields, in any case')
-    .option('--level <level>', 'those of this level or a graver one', flag(oneOf(LOG_LEVELS)))
+    .option('--level <level>', 'those of this level or a graver one', flag(oneOf(MARK_LEVELS)))
     .option('--type <type>', MARK_TYPES.join(', '), flag(oneOf(MARK_TYPES)))
     .option('--actor <id>', 'audit entries of this actor')
     .option('--trace <id>', 'those of this trace or correlation id')

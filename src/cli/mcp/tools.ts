@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { ANOMALY_TYPES } from '../../model/anomaly.ts';
 import { parseDuration } from '../../model/duration.ts';
 import { LensError, quote } from '../../model/lens-error.ts';
-import { ERROR_STATUSES, LOG_LEVELS } from '../../model/mark.ts';
+import { ERROR_STATUSES, MARK_LEVELS } from '../../model/mark.ts';
 import { audit } from '../../reports/audit.ts';
 import { between } from '../../reports/choices.ts';
 import { compare } from '../../reports/compare.ts';
@@ -149,7 +149,7 @@ export const TOOLS: readonly Tool[] = [
     'Searches the log lines and audit entries of the app, newest first, each with the trace and span that wrote it.',
     {
       search: text('Text in the message or the fields, in any case.'),
-      level: z.enum(LOG_LEVELS).optional().describe('This level or a graver one.'),
+      level: z.enum(MARK_LEVELS).optional().describe('This level or a graver one.'),
       type: z.enum(MARK_TYPES).optional().describe('This type only.'),
       actor: text('Audit entries of this actor.'),
       trace: traceId('Those of one trace').optional(),

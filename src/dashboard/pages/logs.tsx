@@ -1,4 +1,4 @@
-import { LOG_LEVELS } from '../../model/mark.ts';
+import { MARK_LEVELS } from '../../model/mark.ts';
 import { oneOf } from '../../reports/choices.ts';
 import { type Lead, MARK_TYPES, searchLogs } from '../../reports/logs.ts';
 import { markLabel } from '../../reports/span-notes.ts';
@@ -19,7 +19,7 @@ export function logsPage(routes: Routes): void {
     const trace = parameters.text('trace');
     const filter = {
       search: parameters.text('search'),
-      level: parameters.read('level', oneOf(LOG_LEVELS)),
+      level: parameters.read('level', oneOf(MARK_LEVELS)),
       type: parameters.read('type', oneOf(MARK_TYPES)),
       actor: parameters.text('actor'),
       service: parameters.text('service'),
@@ -71,7 +71,7 @@ export function logsPage(routes: Routes): void {
 }
 
 export function Level({ type, level }: Lead) {
-  const tone = level === 'error' || level === 'fatal' ? 'bad' : level === 'warn' ? 'warn' : 'plain';
+  const tone = ['error', 'critical', 'fatal'].includes(level) ? 'bad' : level === 'warn' ? 'warn' : 'plain';
   return <Badge tone={tone}>{markLabel({ type, level })}</Badge>;
 }
 
@@ -112,7 +112,7 @@ function Filters({ parameters }: { parameters: Parameters }) {
     <form class="filters" action="logs" aria-label="Filters" data-tidy>
       <div class="fields">
         {field('search', 'Search', 'any text')}
-        {choice('level', 'At least', LOG_LEVELS)}
+        {choice('level', 'At least', MARK_LEVELS)}
         {choice('type', 'Type', MARK_TYPES)}
         {field('actor', 'Actor', 'an id')}
         {field('trace', 'Trace', 'an id')}

@@ -10,9 +10,9 @@ export function line(text: string, maxLength: number): string {
   return shown.length <= maxLength ? shown : `${shown.slice(0, maxLength - 1).toWellFormed()}…`;
 }
 
-export function titleOf({ type, subject, service, environment }: Alert): string {
+export function titleOf({ type, subject, severity = 'error', service, environment }: Alert): string {
   const where = [service, environment].filter(Boolean).join(', ');
-  return `${where && `[${where}] `}${type}: ${subject}`;
+  return `${where && `[${where}] `}${type}${severity === 'error' ? '' : ` (${severity})`}: ${subject}`;
 }
 
 export function howOften({ count, release }: Alert): string {
