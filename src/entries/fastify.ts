@@ -1,4 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { ignoring, type Warn } from '../model/arguments.ts';
+import { quote } from '../model/lens-error.ts';
 import { type AnyLens, serve } from './node-http.ts';
 import { type HttpOptions, Requests } from './requests.ts';
 import type { TracedRequest } from './traced-request.ts';
@@ -26,8 +28,11 @@ export function fastifyPlugin<Request extends FastifyRequestLike = FastifyReques
   options: HttpOptions<Request> = {},
 ): (app: object, options: unknown, done: () => void) => void {
   const requests = new Requests('fastifyPlugin', lens, options);
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  requests.checkCount(arguments, 2);
   const inHand = new WeakMap<Request, TracedRequest>();
-  const plugin = (app: object, _: unknown, done: () => void): void => {
+  const plugin = (app: object, given: unknown, done: () => void): void => {
+    warnOfRegisterOptions('fastifyPlugin', given, [], requests.entries?.recorder.warn);
     const hooks = app as Hooks<Request>;
     hooks.addHook('onRequest', (request, reply, next) => {
       serve(requests, request, request.raw, reply.raw, next, (traced) => {
@@ -47,4 +52,12 @@ export function fastifyPlugin<Request extends FastifyRequestLike = FastifyReques
     [Symbol.for('skip-override')]: true,
     [Symbol.for('fastify.display-name')]: 'event-lens',
   });
+}
+
+/** Warns of the options that were passed to Fastify's `register`, other than the ones that Fastify itself `applies`. */
+export function warnOfRegisterOptions(call: string, options: unknown, applies: string[], warn: Warn | undefined): void {
+  for (const [key, value] of Object.entries(options ?? {})) {
+    if (value !== undefined && !applies.includes(key))
+      warn?.(ignoring(call, `the option ${quote(key)} of register`, `its own options go in ${call}(lens, options)`));
+  }
 }

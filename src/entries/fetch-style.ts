@@ -28,6 +28,8 @@ export function fetchHandler<Rest extends unknown[]>(
   options: HttpOptions<Request> = {},
 ): (request: Request, ...rest: Rest) => Response | Promise<Response> {
   const requests = new Requests('fetchHandler', lens, options);
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  requests.checkCount(arguments, 3);
   const { entries } = requests;
   if (typeof handler !== 'function') throw new TypeError('fetchHandler: the second argument must be the handler');
   if (!entries) return handler;
@@ -47,6 +49,8 @@ export function honoMiddleware<Context extends HonoContextLike = HonoContextLike
   options: HttpOptions<Context> = {},
 ): (context: Context, next: () => Promise<void>) => Promise<void> {
   const requests = new Requests('honoMiddleware', lens, options);
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  requests.checkCount(arguments, 2);
   const { entries } = requests;
   return async (context, passOn) => {
     const next = (): Promise<void> => answering(context, passOn);

@@ -22,6 +22,8 @@ export function httpMiddleware<Request extends IncomingMessage = IncomingMessage
   next: () => unknown,
 ) => void {
   const requests = new Requests('httpMiddleware', lens, options);
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  requests.checkCount(arguments, 2);
   return (given, answer, next) => {
     // HTTP/2's compatibility classes have all that is used here.
     const [request, response] = [given as Request, answer as ServerResponse];

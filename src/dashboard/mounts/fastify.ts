@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { FastifyRequestLike } from '../../entries/fastify.ts';
+import { type FastifyRequestLike, warnOfRegisterOptions } from '../../entries/fastify.ts';
 import type { AnyLens } from '../../entries/node-http.ts';
 import { locate } from '../exchange.ts';
 import { bodyOf, headersOf, send } from '../node-io.ts';
@@ -21,7 +21,10 @@ export function dashboardPlugin<Request extends FastifyRequestLike = FastifyRequ
   options: DashboardOptions<Request> = {},
 ): (app: object, options: unknown, done: () => void) => void {
   const mount = new Mount('dashboardPlugin', lens, options);
-  return function eventLensDashboard(app, _, done) {
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  mount.checkCount(arguments, 2);
+  return function eventLensDashboard(app, given, done) {
+    warnOfRegisterOptions('dashboardPlugin', given, ['prefix', 'logLevel', 'logSerializers'], mount.warn);
     const scope = app as Scope<Request>;
     // Within this plugin only, bodies are left unread until the request has been let in.
     scope.removeAllContentTypeParsers();

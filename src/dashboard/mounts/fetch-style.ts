@@ -9,6 +9,8 @@ export function dashboardHandler(
   options: DashboardOptions<Request> = {},
 ): (request: Request) => Promise<Response> {
   const mount = new Mount('dashboardHandler', lens, options);
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  mount.checkCount(arguments, 2);
   return async (request) => {
     const { host, pathname, search } = new URL(request.url);
     const place = locate(pathname + search, mount.path);

@@ -1,5 +1,12 @@
 import { INSIDE, type Inside } from '../../inside.ts';
-import { type Check, checkArguments, isFunction, isTextList } from '../../model/arguments.ts';
+import {
+  type Check,
+  checkArguments,
+  isFunction,
+  isTextList,
+  type Warn,
+  warnOfExtraArguments,
+} from '../../model/arguments.ts';
 import { messageOf } from '../../model/lens-error.ts';
 import { entriesOf } from '../../recorder/entries.ts';
 import { compileSiteCheck, secured } from '../access.ts';
@@ -30,6 +37,7 @@ const UNGUARDED = 'The dashboard is closed: it needs an "authorize" function unl
 export class Mount<Request> {
   /** Without a slash at its end. */
   readonly path: string;
+  private readonly call: string;
   private readonly inside: Inside | undefined;
   private readonly authorize: DashboardOptions<Request>['authorize'];
   private readonly checkSite: ReturnType<typeof compileSiteCheck>;
@@ -39,6 +47,7 @@ export class Mount<Request> {
     entriesOf(lens, call);
     checkArguments(call, options, CHECKS);
     const { authorize, hosts = [], path = '' } = options;
+    this.call = call;
     this.path = path.replace(/\/+$/, '');
     this.inside = (lens as { [INSIDE]?: Inside })[INSIDE];
     this.authorize = authorize;
@@ -48,6 +57,16 @@ export class Mount<Request> {
       advice: 'To allow it, add it to the option "hosts".',
     });
     if (!authorize && process.env.NODE_ENV !== 'development') this.inside?.recorder.warn(UNGUARDED);
+  }
+
+  /** Undefined for a disabled lens. */
+  get warn(): Warn | undefined {
+    return this.inside?.recorder.warn;
+  }
+
+  /** Warns if the function that made this was given more than `count` arguments. */
+  checkCount(args: ArrayLike<unknown>, count: number): void {
+    warnOfExtraArguments(this.call, args, count, this.warn);
   }
 
   /** It does not reject. `readBody` gives nothing for one that is too long. */

@@ -10,6 +10,8 @@ export function dashboardMiddleware<Request extends IncomingMessage = IncomingMe
   options: DashboardOptions<Request> = {},
 ): (request: Request, response: ServerResponse, next?: () => unknown) => void {
   const mount = new Mount('dashboardMiddleware', lens, options);
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  mount.checkCount(arguments, 2);
   return (request, response, next) => {
     const {
       url = '',
