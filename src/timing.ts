@@ -1,6 +1,8 @@
+import { warnOfExtraArguments } from './model/arguments.ts';
 import type { BlockProfile, ProfileQueriesOptions } from './profile-queries.ts';
 import { currentScene } from './recorder/scene.ts';
 import type { BenchCase, BenchFunction, BenchOptions, BenchReport } from './timing/bench/api.ts';
+import { warn } from './timing/warn.ts';
 
 export type { BlockProfile, ProfileQueriesOptions } from './profile-queries.ts';
 export type { BenchCase, BenchOptions, BenchReport, BenchResult, Expectation } from './timing/bench/api.ts';
@@ -19,6 +21,8 @@ export async function bench(
   cases: BenchFunction | Readonly<Record<string, BenchCase>>,
   options: BenchOptions = {},
 ): Promise<BenchReport> {
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  warnOfExtraArguments('bench', arguments, 2, warn);
   const { runBench } = await import('./timing/bench/run.ts');
   const run = (): Promise<BenchReport> =>
     runBench(cases, options, async (recorded) => (await import('./stored-payloads.ts')).readStoredPayloads(recorded));
@@ -31,5 +35,7 @@ export async function profileQueries<T>(
   fn: () => T,
   options?: ProfileQueriesOptions,
 ): Promise<BlockProfile<Awaited<T>>> {
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  warnOfExtraArguments('profileQueries', arguments, 2, warn);
   return (await import('./profile-queries.ts')).profileQueries(fn, options);
 }

@@ -1,5 +1,7 @@
+import { isFromForEach, warnOfExtraArguments } from '../model/arguments.ts';
 import { A_DURATION, formatDuration as formatShort, parseDuration, UNIT_MS } from '../model/duration.ts';
 import { quote } from '../model/lens-error.ts';
+import { warn } from './warn.ts';
 
 export type DurationUnit = 'ns' | 'us' | 'µs' | 'ms' | 's' | 'sec' | 'm' | 'min' | 'h' | 'd' | 'w';
 
@@ -12,6 +14,8 @@ const TENTHS_IN = [
 
 /** A duration, in milliseconds or as text such as `1h 2m 3.4s`, as a number of `unit`. */
 export function convertDuration(duration: number | string, unit: DurationUnit): number {
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  warnOfExtraArguments('convertDuration', arguments, 2, warn);
   return inUnit('convertDuration', millisecondsOf('convertDuration: duration', duration), unit);
 }
 
@@ -25,6 +29,10 @@ export function inUnit(call: string, ms: number, unit: DurationUnit): number {
 
 /** A duration for people: `85ns`, `12.5ms`, `3.4s`, `1h 2m 3.4s`. */
 export function formatDuration(duration: number | string): string {
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  const args = [...arguments];
+  // `map` and `Array.from` pass an index.
+  if (!isFromForEach(args) && typeof args[1] !== 'number') warnOfExtraArguments('formatDuration', args, 1, warn);
   const ms = millisecondsOf('formatDuration: duration', duration);
   if (ms > 0 && ms < 0.000_999_5) return `${Number(Math.max(0.01, ms * 1e6).toPrecision(3))}ns`;
   if (ms > 0 && ms < 0.1) return `${Number((ms * 1000).toPrecision(3))}µs`;

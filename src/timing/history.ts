@@ -1,5 +1,8 @@
+import { ignoring, typeOf } from '../model/arguments.ts';
 import type { Json } from '../model/json.ts';
+import { functionName } from '../model/reflect.ts';
 import type { SpanError } from '../model/span.ts';
+import { warn } from './warn.ts';
 
 /** One call of a timed function. Its values are redacted snapshots. */
 export interface TimedCall {
@@ -33,7 +36,15 @@ export function keep(call: KeptCall): void {
   if (calls.push(call) > MAX_CALLS) calls.shift();
 }
 
-export function history(name?: string): TimedCall[] {
+/** The name that a timed function has by default. */
+export function defaultName(fn: object): string {
+  return functionName(fn).replace(/^(?:bound )+/, '') || 'anonymous';
+}
+
+export function history(given?: string): TimedCall[] {
+  const name = typeof given === 'function' ? defaultName(given) : given;
+  if (name !== undefined && typeof name !== 'string')
+    warn(ignoring('timed.history', 'name', `it is ${typeOf(name)}, which matches no call; expected a string`));
   return calls
     .filter((call) => name === undefined || call.name === name)
     .map(({ startedAtMs, result, error, ...call }) => ({
@@ -45,6 +56,7 @@ export function history(name?: string): TimedCall[] {
     }));
 }
 
-export function clear(): void {
-  calls.length = 0;
+export function clear(name: unknown = undefined): void {
+  const others = typeof name === 'string' ? calls.filter((call) => call.name !== name) : [];
+  calls.splice(0, calls.length, ...others);
 }

@@ -57,8 +57,9 @@ export class Limits {
     for (const [{ notify }, excess] of passed) notify(excess);
   }
 
-  rearm(): void {
-    for (const limit of this.limits) limit.isPassed = false;
+  /** Those of one task, or all. */
+  rearm(task?: string): void {
+    for (const limit of this.limits) if (task === undefined || limit.task === task) limit.isPassed = false;
     this.review();
   }
 }

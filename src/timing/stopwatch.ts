@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import { type Check, checkArguments } from '../model/arguments.ts';
+import { type Check, checkArguments, ignoring, typeOf, warnOfExtraArguments } from '../model/arguments.ts';
 import { now } from '../model/clock.ts';
 import { lapText } from '../model/lap.ts';
 import { LensError, quote } from '../model/lens-error.ts';
@@ -8,6 +8,7 @@ import { printable } from '../model/printable.ts';
 import { serverTimingOf } from '../model/server-timing.ts';
 import type { Lap } from '../model/span.ts';
 import { isSwitchedOff } from '../model/variables.ts';
+import { inspectCalls } from '../recorder/checked-methods.ts';
 import { currentScene } from '../recorder/scene.ts';
 import { observeCall } from './call.ts';
 import { callBack } from './callback.ts';
@@ -22,6 +23,7 @@ import { htmlOf, textOf } from './sheet.ts';
 import type { Stopwatch, StopwatchOptions, TaskOptions } from './stopwatch-api.ts';
 import { sheetOf } from './stopwatch-sheet.ts';
 import { Task } from './task.ts';
+import { warn } from './warn.ts';
 
 const CHECKS: Record<keyof StopwatchOptions, Check> = {
   enabled: FLAG,
@@ -37,6 +39,8 @@ const MAX_TASKS = 10_000;
 export function stopwatch(name = 'stopwatch', options: StopwatchOptions = {}): Stopwatch {
   check('stopwatch(name, options)', 'name', name, NAME);
   checkArguments('stopwatch', options, CHECKS);
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  warnOfExtraArguments('stopwatch', arguments, 2, warn);
   const isOff = options.enabled === false || isSwitchedOff(process.env);
   return isOff ? disabledStopwatch(shownName(name)) : new RunningStopwatch(shownName(name), options);
 }
@@ -46,7 +50,9 @@ class Round {
   readonly tasks = new Map<string, Task>();
   readonly checkpoints: Checkpoint[] = [];
   readonly queries = new QueryMeter();
-  readonly startedAt: number;
+  /** The tasks that were unfinished when another was reset. `start` takes each once as if it were stopped. */
+  readonly restartable = new Set<string>();
+  startedAt: number;
   heapBytes: number | undefined;
   stoppedMs: number | undefined;
   dropped = 0;
@@ -54,6 +60,8 @@ class Round {
   constructor({ memory, clock = now }: StopwatchOptions) {
     this.heapBytes = memory ? getHeapStatistics().used_heap_size : undefined;
     this.startedAt = clock();
+    if (Number.isNaN(Number(this.startedAt)))
+      warn(ignoring('stopwatch', 'the result of clock', `it is ${typeOf(this.startedAt)}; expected milliseconds`));
   }
 }
 
@@ -105,7 +113,7 @@ class RunningStopwatch implements Stopwatch {
 
   start(name: string, options: TaskOptions = {}): void {
     const state = this.round.tasks.get(name)?.byHand ?? 'stopped';
-    if (state !== 'stopped')
+    if (!this.round.restartable.delete(name) && state !== 'stopped')
       throw this.misuse('start', name, `is ${state}; ${state === 'paused' ? 'resume or stop it' : 'stop it first'}`);
     const task = this.nextRun('start', name, options);
     if (!this.round.tasks.has(name))
@@ -164,7 +172,12 @@ class RunningStopwatch implements Stopwatch {
     this.limits.add(task, limitMs, (excess) => callBack(`onExceeds callback of ${quote(this.name)}`, fn, excess));
   }
 
-  reset(): void {
+  reset(name: unknown = undefined): void {
+    if (typeof name === 'string') {
+      this.resetTask(name);
+      return;
+    }
+    if (name !== undefined) warn(ignoring('stopwatch.reset', 'task', `it is ${typeOf(name)}; expected a name`));
     for (const task of this.round.tasks.values()) task.turn('stopped', this.at());
     this.round = new Round(this.options);
     this.limits.rearm();
@@ -174,13 +187,15 @@ class RunningStopwatch implements Stopwatch {
     const { checkpoints, stoppedMs, dropped } = this.round;
     const at = this.at();
     const groups = new Map<string, number>();
-    const tasks = [...this.round.tasks].map(([key, task]) => {
-      const { name, group, runs } = task;
-      const durationMs = task.elapsedMs(at);
-      if (group !== undefined) groups.set(group, (groups.get(group) ?? 0) + durationMs);
-      const slow = durationMs > this.slowMs;
-      return { name, ...(group !== undefined && { group }), state: this.state(key), durationMs, runs, slow };
-    });
+    const tasks = [...this.round.tasks]
+      .filter(([, { runs }]) => runs > 0)
+      .map(([key, task]) => {
+        const { name, group, runs } = task;
+        const durationMs = task.elapsedMs(at);
+        if (group !== undefined) groups.set(group, (groups.get(group) ?? 0) + durationMs);
+        const slow = durationMs > this.slowMs;
+        return { name, ...(group !== undefined && { group }), state: this.state(key), durationMs, runs, slow };
+      });
     return {
       name: this.name,
       state: stoppedMs === undefined ? 'running' : 'stopped',
@@ -208,6 +223,20 @@ class RunningStopwatch implements Stopwatch {
       ...checkpoints.map(({ name, sinceLastMs }) => ({ name, ms: sinceLastMs })),
       ...tasks.map(({ name, durationMs }) => ({ name, ms: durationMs })),
     ]);
+  }
+
+  private resetTask(name: string): void {
+    const { round } = this;
+    const task = round.tasks.get(name);
+    if (task) {
+      task.turn('stopped', this.at());
+      round.tasks.set(name, new Task(task.name));
+    } else warn(ignoring('stopwatch.reset', 'an unknown task', `${quote(shownName(name))} was never started`));
+    // Code that goes on as after a full reset must not throw: it may use a stopped stopwatch, or start a task again.
+    if (round.stoppedMs !== undefined) round.startedAt = (this.options.clock ?? now)() - round.stoppedMs;
+    round.stoppedMs = undefined;
+    for (const [other, { byHand }] of round.tasks) if (byHand !== 'stopped') round.restartable.add(other);
+    this.limits.rearm(name);
   }
 
   /** The time since its start, which is the clock of all its tasks. */
@@ -250,6 +279,7 @@ class RunningStopwatch implements Stopwatch {
       throw this.misuse(call, name, isMeasured ? 'is run by measure(), and ends with its function' : problem);
     }
     const at = this.at();
+    this.round.restartable.delete(name);
     task.turn(to, at);
     this.limits.review();
     return task.elapsedMs(at);
@@ -272,4 +302,17 @@ class RunningStopwatch implements Stopwatch {
     if (this.round.stoppedMs !== undefined)
       throw new LensError(`stopwatch.${call}: ${quote(this.name)} is stopped; reset() runs it again`);
   }
+}
+
+/** `JSON.stringify` passes a key to `toJSON`. */
+const ARGUMENT_COUNTS: Record<keyof Stopwatch, number> = {
+  ...{ checkpoint: 2, start: 2, pause: 1, resume: 1, stop: 1, measure: 3, elapsed: 2, state: 1, running: 0 },
+  ...{ onExceeds: 3, reset: 1, toJSON: 1, toTable: 1, toHTML: 0, toServerTiming: 0 },
+};
+for (const [name, count] of Object.entries(ARGUMENT_COUNTS)) {
+  inspectCalls(RunningStopwatch.prototype, name, (args, self) => {
+    if (self && args.length > count) warnOfExtraArguments(`stopwatch.${name}`, args, count, warn);
+    // A bound `reset` is a callback, and may be given an event, a test's context, or a signal's name and number.
+    if (!self && name === 'reset' && (typeof args[0] !== 'string' || args.length === 2)) args.length = 0;
+  });
 }

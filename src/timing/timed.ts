@@ -1,11 +1,14 @@
 import { types } from 'node:util';
+import { ignoring, typeOf, warnOfExtraArguments } from '../model/arguments.ts';
 import { quote } from '../model/lens-error.ts';
 import { classNameOf, dataOf, functionName } from '../model/reflect.ts';
 import { isSwitchedOff } from '../model/variables.ts';
+import { inspectCalls } from '../recorder/checked-methods.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import { check, FUNCTION, NAME } from './checks.ts';
-import { clear, history, type TimedCall } from './history.ts';
+import { clear, defaultName, history, type TimedCall } from './history.ts';
 import { timedFunction } from './timed-function.ts';
+import { warn } from './warn.ts';
 
 // biome-ignore lint/suspicious/noExplicitAny: as in TypeScript's own types for decorators
 type Method = (this: any, ...args: any[]) => unknown;
@@ -23,7 +26,8 @@ export interface Timed extends TimedDecorator {
   (name?: string): TimedDecorator;
   /** The latest 500 calls of all timed functions, oldest first; or those among them with this name. */
   history(name?: string): TimedCall[];
-  clear(): void;
+  /** Forgets all calls, or those with this name. */
+  clear(name?: string): void;
 }
 
 export const timed = Object.assign(
@@ -36,11 +40,26 @@ export const timed = Object.assign(
     if (isLegacy(args) || (typeof name === 'object' && name !== null && 'kind' in name)) return decorate(args);
     check('timed(fn, name)', 'fn', fn, FUNCTION);
     if (name !== undefined) check('timed(fn, name)', 'name', name, NAME);
-    const title = (name as string | undefined) ?? functionName(fn as AppFunction).replace(/^(?:bound )+/, '');
-    return isSwitchedOff(process.env) ? fn : timedFunction(fn as AppFunction, () => title || 'anonymous');
+    const title = (name as string | undefined) ?? defaultName(fn as AppFunction);
+    warnOfExtraArguments('timed', args, 2, warn);
+    return isSwitchedOff(process.env) ? fn : timedFunction(fn as AppFunction, () => title);
   },
   { history, clear },
 ) as Timed;
+
+inspectCalls(timed, 'history', (args, self) => {
+  if (self === timed) warnOfExtraArguments('timed.history', args, 1, warn);
+});
+inspectCalls(timed, 'clear', (args, self) => {
+  // As a callback it clears all, whatever it is given. A signal's handler gets a name and a number.
+  if (self !== timed) {
+    if (args.length === 2) args.length = 0;
+    return;
+  }
+  if (args[0] !== undefined && typeof args[0] !== 'string')
+    warn(ignoring('timed.clear', 'name', `it is ${typeOf(args[0])}, so all calls are cleared; expected a string`));
+  warnOfExtraArguments('timed.clear', args, 1, warn);
+});
 
 function isLegacy(args: unknown[]): boolean {
   return args.length === 3 && (typeof args[1] === 'string' || typeof args[1] === 'symbol');

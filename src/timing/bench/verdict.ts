@@ -1,7 +1,9 @@
 import { isDeepStrictEqual, types } from 'node:util';
+import { ignoring } from '../../model/arguments.ts';
 import { functionName } from '../../model/reflect.ts';
 import { snapshotError } from '../../payload/error-snapshot.ts';
 import { shownName, snapshotterFor } from '../redaction.ts';
+import { warn } from '../warn.ts';
 import type { Expectation } from './api.ts';
 import { firstDifference } from './difference.ts';
 
@@ -35,6 +37,10 @@ export function faultOf({ args, threw, value, output }: Outcome, expect: Expecta
     return mismatch('printed', output, expect.output);
   try {
     const answer = check?.(value, ...args);
+    if (!answer && answer !== undefined && answer !== false)
+      warn(
+        ignoring('bench', 'the result of check', 'it is falsy, but a call fails only if check throws or returns false'),
+      );
     if (!types.isPromise(answer)) return answer === false ? `returned ${show(value)}, which check refused` : undefined;
     answer.catch(() => {});
     return 'has a check that returned a promise; expected it to answer at once';
