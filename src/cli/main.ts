@@ -36,6 +36,7 @@ import { status } from './commands/status.ts';
 import { tail } from './commands/tail.ts';
 import { trace } from './commands/trace.ts';
 import { traces } from './commands/traces.ts';
+import { warnOfIgnoredFlags } from './ignored-flags.ts';
 import { say } from './terminal.ts';
 
 export { configJsonSchema } from '../config/schema.ts';
@@ -92,6 +93,7 @@ export function createProgram(argv: readonly string[]): Command {
     .configureOutput({ outputError: (message) => say(withoutPasswords(message.trimEnd(), argv)) })
     .exitOverride();
   for (const register of COMMANDS) register(program);
+  warnOfIgnoredFlags(program);
   return program;
 }
 
