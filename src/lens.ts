@@ -4,6 +4,7 @@ import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig } from './config/load.ts';
 import { disabledLens } from './disabled-lens.ts';
 import { INSIDE, type Inside, ON_LENS } from './inside.ts';
+import { warnOfExtraArguments } from './model/arguments.ts';
 import { nextTurn } from './model/clock.ts';
 import { withoutPassword } from './model/connection-url.ts';
 import { compileHosts, withoutIds } from './model/pattern.ts';
@@ -12,9 +13,11 @@ import { packageRoots } from './packages/resolve.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
 import { Capturer } from './recorder/capture/capturer.ts';
+import { checkLensMethods } from './recorder/checked-methods.ts';
 import { Clues } from './recorder/clues/clues.ts';
 import { Mutations } from './recorder/clues/mutations.ts';
 import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schemas.ts';
+import { checkedDescribe } from './recorder/describe.ts';
 import { Effects } from './recorder/effects.ts';
 import { ENTRIES, Entries } from './recorder/entries.ts';
 import { storeAtExit } from './recorder/exit.ts';
@@ -26,7 +29,7 @@ import { Recorder } from './recorder/recorder.ts';
 import { Registrations } from './recorder/registrations.ts';
 import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
-import { checkFunction, checkScope, checkStepOptions, Scopes } from './recorder/scopes.ts';
+import { checkFunction, checkScope, checkStepOptions, Scopes, type TraceOptions } from './recorder/scopes.ts';
 import { callChannel, Subscriptions } from './recorder/subscriptions.ts';
 import { type EmitObserver, Tap, type TapOptions } from './recorder/tap.ts';
 import { offerTiming } from './recorder/timing-tap.ts';
@@ -53,6 +56,8 @@ export function createLens(options: LensOptions = {}): Lens {
   const { lens, recorder, buses, link, onClose } = wire(config, (settings, app) =>
     memory ? memoryLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
   );
+  // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
+  warnOfExtraArguments('createLens', arguments, 1, recorder.warn);
   const inside: Inside = { config, memory, recorder, buses, link, onClose };
   (globalThis as { [ON_LENS]?: (inside: Inside) => void })[ON_LENS]?.(inside);
   return Object.assign(lens, { [INSIDE]: inside });
@@ -109,7 +114,7 @@ export function wire<Link extends WriterLink>(
   const tapOptions: TapOptions = {
     payloads,
     captureCallSites,
-    describe,
+    describe: describe && checkedDescribe(describe, warn),
     schemas: declared,
     registrations,
     clues,
@@ -147,9 +152,10 @@ export function wire<Link extends WriterLink>(
   const lens: Lens = {
     wrap: (bus, options) => buses.wrap(bus, options),
     unwrap: (bus) => buses.unwrap(bus),
-    trace: (name, fn, options) => scopes.trace(name, checkScope('trace', name, fn), options),
-    step: <T>(name: string, fn: (handle: StepHandle) => T, options?: StepOptions) =>
-      scopes.step(name, checkScope('step', name, fn), checkStepOptions(options)),
+    trace: <T>(name: string, fn: (handle: StepHandle) => T, options?: TraceOptions, extra?: unknown) =>
+      scopes.trace(name, checkScope('trace', name, fn), options, extra),
+    step: <T>(name: string, fn: (handle: StepHandle) => T, options?: StepOptions, extra?: unknown) =>
+      scopes.step(name, checkScope('step', name, fn), checkStepOptions(options), extra),
     schedule: (name, fn, options = {}) => scopes.schedule(name, checkScope('schedule', name, fn), options),
     ...createJournal(recorder),
     metrics: createMetrics(recorder),
@@ -189,6 +195,7 @@ export function wire<Link extends WriterLink>(
       return closing;
     },
   };
+  checkLensMethods(lens, warn);
   return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose, coverage };
 }
 
