@@ -12,10 +12,15 @@ export interface FastifyRequestLike {
   routeOptions?: { url?: string | undefined };
 }
 
+interface Reply {
+  raw: ServerResponse;
+  context?: { config?: { url?: string } };
+}
+
 interface Hooks<Request> {
   addHook(
     name: 'onRequest',
-    hook: (request: Request, reply: { raw: ServerResponse }, done: () => void) => void,
+    hook: (request: Request, reply: Reply, done: () => void) => void,
   ): unknown;
   addHook(name: 'onError', hook: (request: Request, reply: unknown, error: unknown, done: () => void) => void): unknown;
 }
@@ -32,7 +37,8 @@ export function fastifyPlugin<Request extends FastifyRequestLike = FastifyReques
     hooks.addHook('onRequest', (request, reply, next) => {
       serve(requests, request, request.raw, reply.raw, next, (traced) => {
         inHand.set(request, traced);
-        if (request.routeOptions?.url) traced.routed(request.routeOptions.url);
+        const route = routeOf(request, reply);
+        if (route) traced.routed(route);
       });
     });
     hooks.addHook('onError', (request, _reply, error, next) => {
@@ -47,4 +53,11 @@ export function fastifyPlugin<Request extends FastifyRequestLike = FastifyReques
     [Symbol.for('skip-override')]: true,
     [Symbol.for('fastify.display-name')]: 'event-lens',
   });
+}
+
+/** Fastify has moved the route's pattern twice, and prints a warning when an old place is read. So the newest comes first. */
+function routeOf(request: FastifyRequestLike, reply: Reply): string | undefined {
+  const { routeOptions } = request;
+  if (routeOptions) return routeOptions.url;
+  return 'routerPath' in request ? request.routerPath : reply.context?.config?.url;
 }

@@ -25,6 +25,8 @@ interface Job {
   queueName: string;
   timestamp: number;
   attemptsMade: number;
+  /** From version 5 on. */
+  attemptsStarted?: number;
   opts?: JobOptions;
 }
 
@@ -122,7 +124,8 @@ function processing(original: AppFunction, worker: unknown, args: unknown[], tap
   const job = args[0] as Job;
   const entry = tap.entries()?.begin('job', String(job.name), { from: contextOf(job) });
   if (!entry) return Reflect.apply(original, worker, args);
-  const attempts = job.attemptsMade + 1;
+  // Version 4 counts an attempt when it starts, and later versions when it has ended.
+  const attempts = job.attemptsStarted === undefined ? job.attemptsMade : job.attemptsMade + 1;
   // BullMQ does not keep when a retry became due, so only a first attempt has a wait.
   const queueWaitMs = Math.max(0, Math.round(toEpochMs(entry.span.start) - job.timestamp - (job.opts?.delay ?? 0)));
   entry.describe({ queue: job.queueName, jobId: job.id, attempt: attempts, ...(attempts === 1 && { queueWaitMs }) });

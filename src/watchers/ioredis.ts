@@ -1,15 +1,13 @@
 import { type Context, innermost } from '../recorder/context.ts';
 import { observe } from './calls.ts';
 import { driverWatcher, type Exports, exported, hookMethod } from './driver.ts';
-import { beginCommand } from './redis-commands.ts';
+import { beginCommand, HANDSHAKE } from './redis-commands.ts';
 
 interface Command {
   name: string;
   args: unknown[];
 }
 
-/** What the client sends of its own accord while it connects, in the context of whoever made it. */
-const HANDSHAKE = /^(?:hello|auth|select|client|info|readonly)$/i;
 const SENT = Symbol('sent');
 
 /** Watches ioredis, with its pipelines, auto-pipelining and cluster. */

@@ -3,6 +3,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { attempt, bindingCallbacks, bindMethods, callbackOrPromise, observe, reporting } from './calls.ts';
 import { driverWatcher, exported, hookMethod } from './driver.ts';
+import { statementByName } from './postgres-names.ts';
 import { followRequests } from './request-flows.ts';
 import { maySteer, type Query, SqlConnection } from './sql-connection.ts';
 import { SqlPools } from './sql-pool.ts';
@@ -59,12 +60,12 @@ export const postgresWatcher = driverWatcher({
     const Client = exported(pg, 'Client') as unknown as new (options: object) => Address;
 
     pools.hookConnection(Client?.prototype, 'query', {
-      begin: (client, args, caller) => begin(() => connectionOf(client), args, caller, tap),
+      begin: (client, args, caller) => begin(client, () => connectionOf(client), args, caller, tap),
       send,
     });
     pools.hookPool('query', {
       // A client that is never connected reads the URL, the variables and the defaults as the real ones do.
-      begin: (pool, args, caller) => begin(() => connectionOf(pool, () => new Client(pool.options)), args, caller, tap),
+      begin: (pool, args, caller) => begin(pool, () => connectionOf(pool, () => new Client(pool.options)), args, caller, tap),
       send: callbackOrPromise,
     });
     followRequests(tap);
@@ -72,18 +73,21 @@ export const postgresWatcher = driverWatcher({
 });
 
 function begin(
+  owner: object,
   connectionOf: () => SqlConnection,
   args: unknown[],
   caller: AppFunction,
   tap: EffectTap,
 ): Query | undefined {
   const [first, second] = args;
-  if (!tap.effects() && !maySteer(typeof first === 'object' && first !== null ? dataOf(first, 'text') : first))
-    return undefined;
   try {
+    const isConfig = typeof first === 'object' && first !== null;
+    const named = isConfig ? statementByName(owner, first) : undefined;
+    if (!tap.effects() && !maySteer(named ?? (isConfig ? dataOf(first, 'text') : first))) return undefined;
     const config = (typeof first === 'string' ? { text: first } : ((first as Config).cursor ?? first)) as Config;
     // Tagged templates, such as sql-template-strings, give their text through a getter.
-    const { text } = config;
+    const { text: given } = config;
+    const text = given || (named ?? given);
     if (typeof text !== 'string') return undefined;
     const connection = connectionOf();
     const query = connection.begin(

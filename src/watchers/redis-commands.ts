@@ -4,6 +4,8 @@ import type { Context } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { type Outcome, outcomeOf } from './calls.ts';
 
+/** The commands that a client sends by itself while it connects. They are not the work of the span that created it. */
+export const HANDSHAKE = /^(?:hello|auth|select|client|info|readonly)$/i;
 /** Their first argument is no key, and may be a password or a value. */
 const KEYLESS = new Set(
   `ACL AUTH CLIENT CLUSTER COMMAND CONFIG DEBUG ECHO FLUSHALL FLUSHDB FUNCTION HELLO INFO MEMORY MIGRATE MODULE OBJECT PING
