@@ -1,3 +1,4 @@
+import { followRouteIndex, matchedRoutesOf } from './hono-routes.ts';
 import type { AnyLens } from './node-http.ts';
 import { type HttpOptions, type Incoming, Requests } from './requests.ts';
 import type { TracedRequest } from './traced-request.ts';
@@ -8,7 +9,7 @@ export interface HonoContextLike {
     raw: Request;
     routeIndex: number;
     header(name: string): string | undefined;
-    matchedRoutes: readonly { method: string; path: string }[];
+    matchedRoutes?: readonly { method: string; path: string }[];
   };
   // biome-ignore lint/suspicious/noExplicitAny: whatever else the framework and its plugins put there
   [member: string]: any;
@@ -54,11 +55,12 @@ export function honoMiddleware<Context extends HonoContextLike = HonoContextLike
     const traced = requests.begin(context, incomingOf(context.req.raw));
     if (!traced) return entries.runIn(undefined, next, undefined, []) as Promise<void>;
     // Middleware is among the matches too, and which of them answers is known only afterwards.
-    const { matchedRoutes } = context.req;
+    const matchedRoutes = matchedRoutesOf(context.req);
     const likely = matchedRoutes.find(({ path }) => !path.endsWith('*'));
     if (likely) traced.routed(likely.path);
+    const lastIndex = followRouteIndex(context.req);
     await failing(traced, () => traced.entry.run(next, undefined, []));
-    const answered = matchedRoutes[context.req.routeIndex];
+    const answered = matchedRoutes[lastIndex()];
     if (answered && !(answered.method === 'ALL' && answered.path.endsWith('*'))) traced.routed(answered.path);
     traced.error = context.finalized ? context.error : NO_RESPONSE;
     if (context.finalized)
@@ -67,10 +69,13 @@ export function honoMiddleware<Context extends HonoContextLike = HonoContextLike
   };
 }
 
-/** Hono answers 404 for a lone handler that returns nothing, and 500 once there is a middleware, such as this one. */
+/**
+ * Hono answers 404 for a lone handler that returns nothing, and 500 once there is a middleware, such as this one.
+ * Where this middleware is the only match, Hono 4.0 makes its 404 only after the middleware has returned.
+ */
 async function answering(context: HonoContextLike, next: () => Promise<void>): Promise<void> {
   await next();
-  if (!context.finalized && context.req.matchedRoutes.length === 2) context.res = await context.notFound();
+  if (!context.finalized && matchedRoutesOf(context.req).length <= 2) context.res = await context.notFound();
 }
 
 function incomingOf(request: Request): Incoming {
