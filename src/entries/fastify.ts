@@ -18,10 +18,7 @@ interface Reply {
 }
 
 interface Hooks<Request> {
-  addHook(
-    name: 'onRequest',
-    hook: (request: Request, reply: Reply, done: () => void) => void,
-  ): unknown;
+  addHook(name: 'onRequest', hook: (request: Request, reply: Reply, done: () => void) => void): unknown;
   addHook(name: 'onError', hook: (request: Request, reply: unknown, error: unknown, done: () => void) => void): unknown;
 }
 

@@ -1,33 +1,28 @@
 import { LensError } from '../model/lens-error.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { attempt, following, type Outcome } from './calls.ts';
-import { driverWatcher, type Exports, exported, hookMethod } from './driver.ts';
+import { driverWatcher, exported, hookMethod } from './driver.ts';
 import { beginCommand, HANDSHAKE } from './redis-commands.ts';
 
-/** `createClient` or `createClientPool`. What they return opens no connection until `connect` is called. */
-type Factory = () => object;
+/** The client that it returns opens no connection until `connect` is called. */
+type CreateClient = () => { createPool?(): object };
 
 /** Watches node-redis, the `redis` package. */
 export const nodeRedisWatcher = driverWatcher({
   name: 'redis',
   aliases: ['@redis/client', '@node-redis/client'],
   hook(redis, tap) {
-    const createClient = factoryOf(redis, 'createClient');
+    const createClient = exported(redis, 'createClient') as CreateClient | undefined;
     // Before version 4 there is no `createCluster`, and `createClient` connects at once, so it must not be called.
-    if (!createClient || !factoryOf(redis, 'createCluster'))
+    if (!createClient || !exported(redis, 'createCluster'))
       throw new LensError('it has no createCluster(); this version or module is not supported');
-    const createPool = factoryOf(redis, 'createClientPool');
-    if (!createPool) return hookCommandQueue(commandQueueOf(createClient), tap);
+    // Sentinels came with version 5.
+    if (!exported(redis, 'createSentinel')) return hookCommandQueue(commandQueueOf(createClient), tap);
     // Version 5 does not export its classes, so they are reached through an instance.
     hookClient(exported(redis, 'RedisClient')?.prototype ?? createClient(), tap);
-    hookPool(exported(redis, 'RedisClientPool')?.prototype ?? createPool(), tap);
+    hookPool(exported(redis, 'RedisClientPool')?.prototype ?? createClient().createPool?.(), tap);
   },
 });
-
-function factoryOf(redis: Exports, name: string): Factory | undefined {
-  const factory: unknown = exported(redis, name);
-  return typeof factory === 'function' ? (factory as Factory) : undefined;
-}
 
 function begin(words: unknown, tap: EffectTap): Outcome | undefined {
   return Array.isArray(words) ? beginCommand(tap, words[0], words, 1) : undefined;
@@ -84,7 +79,7 @@ function isHandshake([words, options]: unknown[]): boolean {
  * Version 4 does not export the queue's class, and a bundled app has no file to require it from. The client's private
  * fields are compiled to WeakMaps, so this observes what is stored in WeakMaps while one client is constructed.
  */
-function commandQueueOf(createClient: Factory): unknown {
+function commandQueueOf(createClient: CreateClient): unknown {
   const { set } = WeakMap.prototype;
   let queue: unknown;
   Reflect.set(WeakMap.prototype, 'set', function (this: WeakMap<object, unknown>, key: object, value: unknown) {

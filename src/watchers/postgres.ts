@@ -65,7 +65,8 @@ export const postgresWatcher = driverWatcher({
     });
     pools.hookPool('query', {
       // A client that is never connected reads the URL, the variables and the defaults as the real ones do.
-      begin: (pool, args, caller) => begin(pool, () => connectionOf(pool, () => new Client(pool.options)), args, caller, tap),
+      begin: (pool, args, caller) =>
+        begin(pool, () => connectionOf(pool, () => new Client(pool.options)), args, caller, tap),
       send: callbackOrPromise,
     });
     followRequests(tap);

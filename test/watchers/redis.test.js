@@ -1,7 +1,8 @@
 import { Redis } from 'ioredis';
 import { createClient, createClientPool } from 'redis';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { keyPattern } from '../../src/model/route.ts';
+import { nodeRedisWatcher } from '../../src/watchers/index.ts';
 import { project } from '../support/project.js';
 import { describeWith, REDIS, uniqueName, watching } from '../support/services.js';
 
@@ -12,6 +13,13 @@ it.each([
   ['mail:a@example.com', 'mail:*'],
   ['config', 'config'],
 ])('the pattern of the key %s is %s', (key, pattern) => expect(keyPattern(key)).toBe(pattern));
+
+it('refuses a redis from before version 4 without calling its createClient, which would connect', () => {
+  const old = { createClient: vi.fn() };
+  const { warnings } = watching({ watchers: [nodeRedisWatcher(old)] });
+  expect(warnings).toEqual([expect.stringContaining('this version or module is not supported')]);
+  expect(old.createClient).not.toHaveBeenCalled();
+});
 
 const ioredis = (options) => {
   const client = new Redis(REDIS, options);

@@ -157,6 +157,44 @@ function itWatchesPools({ url, open, promised, checkOut, sleep, client, module }
     expect(ofKind('query').at(-1).attributes.transaction).toBe('rolled back');
   });
 
+  it('records a statement that is run by name with its text, before the server has prepared it too', async () => {
+    const { lens, under } = watching();
+    const client = closing(new pg.Client(POSTGRES));
+    await client.connect();
+    const pool = closing(new pg.Pool({ connectionString: POSTGRES, max: 1 }));
+    for (const [title, owner] of Object.entries({ client, pool })) {
+      // The text is given outside any trace, and its query is still on its way.
+      const first = owner.query({ name: 'find', text: `select $1::int as ${title}`, values: [1] });
+      const { rows } = await lens.trace(title, () => owner.query({ name: 'find', values: [2] }));
+      await first;
+      expect(rows).toEqual([{ [title]: 2 }]);
+      expect(under(title)).toEqual([`select ?::int as ${title}`]);
+    }
+  });
+
+  it("takes a named statement's text from pg, if it was given before the lens or on another path", async () => {
+    const pool = closing(new pg.Pool({ connectionString: POSTGRES, max: 1 }));
+    await pool.query({ name: 'early', text: 'select 1 as early' });
+    const { lens, under } = watching();
+    const client = await pool.connect();
+    await client.query({ name: 'held', text: 'nonsense' }).catch(() => {});
+    await client.query({ name: 'held', text: 'select 1 as held' });
+    await lens.trace('client', () => Promise.all(['early', 'held'].map((name) => client.query({ name }))));
+    client.release();
+    await lens.trace('pool', () => Promise.all(['early', 'held'].map((name) => pool.query({ name }))));
+    expect([under('client'), under('pool')]).toEqual(Array(2).fill(['select ? as early', 'select ? as held']));
+  });
+
+  it('names a query after its statement when nobody knows the text', async () => {
+    const { lens, under } = watching();
+    const client = closing(new pg.Client(POSTGRES));
+    await client.connect();
+    await lens.trace('job', () =>
+      Promise.allSettled(['constructor', 'find-user'].map((name) => client.query({ name, values: [1] }))),
+    );
+    expect(under('job')).toEqual(['EXECUTE constructor', 'EXECUTE "find-user"']);
+  });
+
   it('gives what the callback of a query object does to its caller, not to who connected', async () => {
     const { lens, under } = watching();
     const client = closing(new pg.Client(POSTGRES));
