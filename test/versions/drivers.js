@@ -1,6 +1,8 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { build } from 'esbuild';
 import { SMTPServer } from 'smtp-server';
 import { afterAll, beforeAll, expect, it, vi } from 'vitest';
 import { temporaryFolder } from '../support/project.js';
@@ -100,10 +102,13 @@ function describeIoredis(copy) {
 }
 
 function describeNodeRedis(copy, cluster) {
-  it('has each command of a client, a full pool and a cluster recorded once, also when it is handed in', async () => {
+  it('has each command of a client, a full pool and a cluster recorded once, also from a bundle', async () => {
     const key = uniqueName();
+    const app = projectWith(copy);
+    const outfile = join(app.folder, 'bundled.cjs');
+    await build({ entryPoints: [copy.folders.redis], outfile, bundle: true, minify: true, platform: 'node' });
     const ways = [{ how: 'import' }, { how: 'require' }, { how: 'import', handIn: 'nodeRedisWatcher' }];
-    const runs = await projectWith(copy).compare('redis.js', { url: REDIS, clusterUrl: cluster.url, key }, ways);
+    const runs = await app.compare('redis.js', { url: REDIS, clusterUrl: cluster.url, key }, ways);
     for (const { spans, results } of runs) {
       const second = spans.findLastIndex(({ kind }) => kind === 'dispatch');
       expect(effectsOf(spans.slice(0, second))).toEqual({ connecting: [] });

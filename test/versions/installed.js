@@ -104,6 +104,7 @@ export function projectWith({ name, folders, needsNewerNode }, others = {}) {
   }
 
   return {
+    folder: app.folder,
     start,
     write: app.write,
     /** Runs an app that makes no lens under `event-lens run`, and returns the stored spans, oldest trace first. */
