@@ -42,7 +42,8 @@ const ALLOWED = {
   register: [...CORE, '.'],
   dashboard: [...CORE, '.'],
   agent: [...CORE, '.', 'dashboard'],
-  cli: [...CORE, '.', 'dashboard', 'explain', 'agent'],
+  cli: [...CORE, '.', 'dashboard', 'explain', 'agent', 'doctor'],
+  doctor: CORE,
   testing: [...CORE, '.'],
 };
 

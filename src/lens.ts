@@ -2,12 +2,13 @@ import type { Lens, LensOptions } from './api.ts';
 import { WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig } from './config/load.ts';
+import { reportCoverage, runObserver } from './coverage-report.ts';
 import { disabledLens } from './disabled-lens.ts';
 import { INSIDE, type Inside, ON_LENS } from './inside.ts';
 import { warnOfExtraArguments } from './model/arguments.ts';
 import { nextTurn } from './model/clock.ts';
 import { withoutPassword } from './model/connection-url.ts';
-import { compileHosts, withoutIds } from './model/pattern.ts';
+import { compileHosts } from './model/pattern.ts';
 import { MEMORY } from './model/store-place.ts';
 import { packageRoots } from './packages/resolve.ts';
 import { Redactor } from './payload/redactor.ts';
@@ -31,7 +32,7 @@ import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
 import { checkFunction, checkScope, checkStepOptions, Scopes, type TraceOptions } from './recorder/scopes.ts';
 import { callChannel, Subscriptions } from './recorder/subscriptions.ts';
-import { type EmitObserver, Tap, type TapOptions } from './recorder/tap.ts';
+import { Tap, type TapOptions } from './recorder/tap.ts';
 import { offerTiming } from './recorder/timing-tap.ts';
 import { createWarner } from './recorder/warnings.ts';
 import { runFolder, shareAppConfig, tellRun } from './run-folder.ts';
@@ -69,11 +70,6 @@ interface WireOptions {
   /** What a test lens adds. */
   test?: Pick<TapOptions, 'shuffle' | 'observer'>;
 }
-
-/** Tells `event-lens run` of the events that the options leave out, in case nothing else is recorded. */
-const runObserver: EmitObserver = {
-  leftOut: ({ dispatch }) => tellRun({ type: 'ignored-event', event: withoutIds(dispatch.label.name) }),
-};
 
 /** Puts a lens together around the writer that `connect` gives. */
 export function wire<Link extends WriterLink>(
@@ -119,7 +115,7 @@ export function wire<Link extends WriterLink>(
     registrations,
     clues,
     shuffle: test?.shuffle,
-    observer: test?.observer ?? (runFolder ? runObserver : undefined),
+    observer: test?.observer ?? runObserver,
     allBuses: () => buses.taps(),
   };
   const buses: WrappedBuses = new WrappedBuses((facts) => new Tap(recorder, names, tapOptions, facts));
@@ -127,12 +123,13 @@ export function wire<Link extends WriterLink>(
   const roots = packageRoots(config.root);
   const watching = startWatching(config.watchers as WatcherChoice[], { effects, entries, isTestLens: !!test }, roots);
   const coverage = new Coverage(watching.taps, roots, config.allowUnwatched);
-  const isStored = runFolder ? !keepsAll || !!test : !keepsAll && config.watchers.length > 0;
+  const isOfProfile = keepsAll && !test;
+  const isStored = runFolder ? !isOfProfile : !keepsAll && config.watchers.length > 0;
   recorder.onHandOver = (isFinal) => {
     clues.review(isFinal);
     if (isStored) reportCoverage(coverage, recorder);
   };
-  offerTiming({ recorder, names, payloads, watchesQueries: () => coverage.seesAllQueries() });
+  offerTiming({ recorder, names, payloads, watchesQueries: () => coverage.seesAllQueries() }, !isOfProfile);
   const handOverAll = (): void => {
     registrations.locate();
     recorder.handOver(true);
@@ -197,16 +194,4 @@ export function wire<Link extends WriterLink>(
   };
   checkLensMethods(lens, warn);
   return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose, coverage };
-}
-
-/** Before a batch leaves: tells the store, and `event-lens run`, which packages are loaded and not watched. */
-function reportCoverage(coverage: Coverage, { buffer }: Recorder): void {
-  const { hasSpans, isEnding } = buffer;
-  if (hasSpans) tellRun({ type: 'recorded' });
-  if (runFolder && (hasSpans || isEnding)) coverage.searchOften(isEnding);
-  else if (isEnding) coverage.searchIfInstalled();
-  else if (hasSpans) coverage.searchOnce();
-  const unwatched = coverage.takeChanged();
-  if (unwatched) buffer.announce({ unwatched });
-  for (const one of unwatched ?? []) tellRun({ type: 'unwatched', unwatched: one });
 }

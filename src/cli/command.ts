@@ -22,10 +22,16 @@ export class CommandFailed extends LensError {}
 export const BUSY_TIMEOUT_MS = 15_000;
 
 export function configOf(command: Command): Config {
+  const config = readConfig(command);
+  for (const warning of config.warnings) say(warning);
+  return config;
+}
+
+/** The same without printing its warnings. */
+export function readConfig(command: Command): Config {
   const { store, config: file } = command.optsWithGlobals<CommonFlags>();
   const folder = process.cwd();
   const config = loadConfig({ options: { store }, where: '--store', environment: process.env, folder, file });
-  for (const warning of config.warnings) say(warning);
   return withStoreFound(config, folder);
 }
 

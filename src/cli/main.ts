@@ -14,6 +14,7 @@ import { compare } from './commands/compare.ts';
 import { contract } from './commands/contract.ts';
 import { copy } from './commands/copy.ts';
 import { diff } from './commands/diff.ts';
+import { doctor } from './commands/doctor.ts';
 import { errors } from './commands/errors.ts';
 import { explain } from './commands/explain.ts';
 import { exportTrace } from './commands/export.ts';
@@ -72,6 +73,7 @@ const COMMANDS = [
   agent,
   copy,
   status,
+  doctor,
   init,
   prune,
   clear,

@@ -38,7 +38,7 @@ export class RedisStream implements Receiver {
   private lastError: unknown;
 
   constructor(url: string, root: string, maxBytes: number) {
-    const driver = loadPeer<{ default: typeof Redis }>('ioredis', [root]);
+    const driver = loadPeer<{ default: typeof Redis }>('ioredis', [root], '5.0.0');
     if (!driver) throw new LensError('A redis:// store needs the package ioredis. Run "npm install ioredis".');
     const place = new URL(url);
     const stream = place.searchParams.get('stream') || 'event-lens';

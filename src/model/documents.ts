@@ -33,7 +33,7 @@ export interface Program {
   detects?: OptionalAnomaly[];
 }
 
-export interface Losses {
+interface Losses {
   /** When the store began to keep this document, and how many spans have been lost since. */
   sinceMs: number;
   spans: number;

@@ -95,7 +95,13 @@ function add(copy: LoadedPackage, file: string, module?: NodeJS.Module): void {
   if (module && copy.oldest !== undefined) copy.modules.set(file, module);
   loaded.add(copy);
   changes++;
-  for (const listener of listeners) listener(copy, file, module);
+  for (const listener of listeners) {
+    try {
+      listener(copy, file, module);
+    } catch {
+      // An exception here would fail the app's `require`. A driver that is left unhooked is reported as that.
+    }
+  }
 }
 
 function copyOf(file: string): LoadedPackage | undefined {

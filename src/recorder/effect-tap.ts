@@ -152,13 +152,10 @@ export class EffectTap implements WatcherTap {
   mark(level: string, message: string, fields?: unknown): void {
     const context = this.context();
     const effects = this.effects(context);
-    if (effects)
-      putMark(effects.recorder, spanOf(context), {
-        type: 'log',
-        level: String(level),
-        message: String(message),
-        fields,
-      });
+    if (!effects) return;
+    const { recorder } = effects;
+    const text = typeof message === 'object' ? recorder.snapshotter.toText(message) : String(message);
+    putMark(recorder, spanOf(context), { type: 'log', level: String(level), message: text, fields });
   }
 }
 

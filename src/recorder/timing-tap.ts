@@ -25,10 +25,11 @@ const checkpoints = new WeakMap<Part, TimingMetric[]>();
 /** The synchronous code in hand, which learns when it was over. */
 let stretch: { endedAt?: number } | undefined;
 
-/** Lets `event-lens/timing` record in a lens's traces, from either build of the package. */
-export function offerTiming(lens: TimingLens): void {
+/** Lets `event-lens/timing` record in a lens's traces, from either build of the package. A lens of the app's own also lends its redaction rules and its `onError` to what is timed outside a trace. */
+export function offerTiming(lens: TimingLens, isOfApp: boolean): void {
   lenses.set(lens.recorder, lens);
   scenes.finders.add(findScene);
+  if (!isOfApp) return;
   scenes.snapshotter = lens.recorder.snapshotter;
   scenes.warn = lens.recorder.warn;
 }

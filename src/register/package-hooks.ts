@@ -1,19 +1,23 @@
-import { readFileSync } from 'node:fs';
-import Module, { createRequire, register } from 'node:module';
-import { dirname, join } from 'node:path';
+import { createRequire, register } from 'node:module';
 import { types } from 'node:util';
-import vm from 'node:vm';
 import { ADDERS as EVENTEMITTER2_ADDERS } from '../buses/eventemitter2.ts';
 import { traceHandlersOfClass } from '../entries/nest-events.ts';
+import { isOlder } from '../model/known-packages.ts';
+import { onPackageLoaded } from '../packages/loaded.ts';
+import { findCopies } from '../packages/resolve.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Entries } from '../recorder/entries.ts';
-import { Patches } from '../recorder/patches.ts';
 import type { AutoWrapper } from './auto-wrapper.ts';
 
-const ENTRY =
-  /[\\/]node_modules[\\/](eventemitter3(?=[\\/]index\.js$)|eventemitter2(?=[\\/]lib[\\/]eventemitter2\.js$)|emittery(?=[\\/]index\.js$)|mitt(?=[\\/]dist[\\/]mitt(?:\.umd)?\.m?js$))/;
+/** The file of each bus package that exports its class or its factory. */
+const ENTRIES: Record<string, RegExp> = {
+  eventemitter3: /^index\.js$/,
+  eventemitter2: /^lib[\\/]eventemitter2\.js$/,
+  emittery: /^index\.js$/,
+  mitt: /^dist[\\/]mitt(?:\.umd)?\.m?js$/,
+};
 const NEST = '@nestjs/event-emitter';
-const NEST_FILE = /[\\/]@nestjs[\\/]event-emitter[\\/]dist[\\/](index|event-subscribers\.loader)\.js$/;
+const NEST_FILE = /^dist[\\/](?:index|event-subscribers\.loader)\.js$/;
 const METHODS: Record<string, string[]> = {
   eventemitter3: ['on', 'addListener', 'once', 'emit'],
   eventemitter2: [...EVENTEMITTER2_ADDERS, 'emit', 'emitAsync', '_on'],
@@ -53,37 +57,15 @@ export function hookPackages(wrapper: AutoWrapper, roots: readonly string[], ent
     else if (entries) traceHandlersOfClass(prototype, entries);
     return exported;
   };
-  const loaded = (file: unknown, module: { exports?: unknown }): void => {
-    const name = ENTRY.exec(String(file))?.[1];
-    if (name && module.exports) module.exports = hook(name, module.exports);
-    else if (NEST_FILE.test(String(file))) hook(NEST, nestLoaderOf(String(file), module.exports));
-  };
-
-  const patches = new Patches();
-  patches.method(Module.prototype, 'load', (original) => {
-    return function (this: NodeJS.Module, ...args: unknown[]): unknown {
-      const result = Reflect.apply(original(), this, args);
-      loaded(args[0], this);
-      return result;
-    };
-  });
-  patches.method(vm, 'compileFunction', (original) => {
-    return function (this: unknown, ...args: unknown[]): unknown {
-      const compiled = Reflect.apply(original(), this, args) as AppFunction;
-      const [, parameters, options] = args as [string, string[] | undefined, vm.CompileFunctionOptions | undefined];
-      const file = options?.filename ?? '';
-      if (!(ENTRY.test(file) || NEST_FILE.test(file)) || parameters?.[0] !== 'module') return compiled;
-      return function (this: unknown, ...given: unknown[]): unknown {
-        const result = Reflect.apply(compiled, this, given);
-        loaded(file, Object(given[0]));
-        return result;
-      };
-    };
+  onPackageLoaded(({ name, folder }, file, module) => {
+    const inner = file.slice(folder.length + 1);
+    if (module?.exports && ENTRIES[name]?.test(inner)) module.exports = hook(name, module.exports);
+    else if (module && name === NEST && NEST_FILE.test(inner)) hook(NEST, nestLoaderOf(file, module.exports));
   });
   // Only a loader can come between ES modules. It costs a thread, so it is there only if one of these is.
-  const needsLoader = (root: string): boolean =>
-    isInstalled('mitt', root) || isInstalled('emittery', root) || isNestModule(root);
-  if (!roots.some(needsLoader)) return;
+  // Nest's package is an ES module from version 12 on.
+  const copies = findCopies(['mitt', 'emittery', NEST], roots);
+  if (!copies.some(({ name, version }) => name !== NEST || !isOlder(version, '12.0.0'))) return;
   Object.defineProperty(globalThis, Symbol.for(HOOK), { value: hook });
   wrapper.unseen(() => register(`data:text/javascript,${encodeURIComponent(LOADER)}`));
 }
@@ -104,23 +86,5 @@ function nestLoaderOf(file: string, exported: unknown): unknown {
   } catch {
     // This version keeps it elsewhere, so its handlers go unnamed.
     return undefined;
-  }
-}
-
-/** It is an ES module from version 12 on. */
-function isNestModule(root: string): boolean {
-  try {
-    const entry = createRequire(join(root, 'index.js')).resolve(NEST);
-    return JSON.parse(readFileSync(join(dirname(entry), '../package.json'), 'utf8')).type === 'module';
-  } catch {
-    return false;
-  }
-}
-
-function isInstalled(name: string, root: string): boolean {
-  try {
-    return Boolean(createRequire(join(root, 'index.js')).resolve(name));
-  } catch {
-    return false;
   }
 }

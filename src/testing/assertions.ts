@@ -1,6 +1,7 @@
 import { AssertionError } from 'node:assert';
 import type { Duration } from '../api.ts';
 import type { AnomalyType } from '../model/anomaly.ts';
+import { warnOfExtraArguments } from '../model/arguments.ts';
 import type { Span } from '../model/span.ts';
 import { buildTree } from '../reports/tree.ts';
 import type { Chain } from './chain.ts';
@@ -60,11 +61,7 @@ export function assertionsOver<Events>(source: Source): Assertions<Events> {
 
 function createAssertion(source: Source, name: string, check: Check): (...args: unknown[]) => void {
   const assertion = (...args: unknown[]): void => {
-    const taken = check.length - 1;
-    if (args.slice(taken).some((argument) => argument !== undefined))
-      source.warn(
-        `${name} takes ${taken === 0 ? 'no arguments' : `only ${taken}`}, so argument ${taken + 1} is ignored.`,
-      );
+    warnOfExtraArguments(name, args, check.length - 1, source.warn);
     check(new Evidence(source, source.traces(), assertion), ...args);
     // What holds for the recording has to hold too if the work that it may have caused is counted in.
     const { traces, through } = source.unattributed();

@@ -62,7 +62,7 @@ export function whyListenerUnseen(seen: Seen, listener: unknown): string | undef
 }
 
 /** For a dispatch on a bus whose listeners are out of the lens's reach, such as jsdom's EventTarget. */
-export function whyListenersUnseen({ spans }: Seen): string | undefined {
+function whyListenersUnseen({ spans }: Seen): string | undefined {
   const dispatch = spans.find(({ attributes }) => attributes?.listeners);
   return dispatch && `The listeners of ${dispatch.name} are not watched on this bus. Wrap it with an adapter.`;
 }

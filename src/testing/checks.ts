@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ANOMALY_TYPES, type AnomalyType } from '../model/anomaly.ts';
+import { ignoring, typeOf } from '../model/arguments.ts';
 import { A_DURATION, formatDuration, parseDuration } from '../model/duration.ts';
 import { plural } from '../model/figures.ts';
 import { quote } from '../model/lens-error.ts';
@@ -77,7 +78,9 @@ export const CHECKS = {
     const name = String(event);
     const isPredicate = typeof predicate === 'function';
     if (!isPredicate && predicate !== undefined && predicate !== null)
-      evidence.source.warn(`assertEventNotDispatched ignores its second argument, which is not a function.`);
+      evidence.source.warn(
+        ignoring('assertEventNotDispatched', 'argument 2', `it is ${typeOf(predicate)}; expected a function`),
+      );
     const dispatches = evidence.dispatches(event).filter((span) => !isPredicate || evidence.accepts(span, predicate));
     if (dispatches.length > 0)
       evidence.fail(`${name} was dispatched ${plural(dispatches.length, 'time')}.`, [], payloadsOf(dispatches));

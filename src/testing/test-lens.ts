@@ -3,6 +3,7 @@ import { type Config, configFromCode } from '../config/load.ts';
 import { followRecordedCalls, noteOtherContacts } from '../entries/in-process-requests.ts';
 import { RecordedCall } from '../entries/recorded-call.ts';
 import { wire } from '../lens.ts';
+import { ignoring, warnOfUnknownOptions } from '../model/arguments.ts';
 import { inMicrotask } from '../model/clock.ts';
 import type { Recorder } from '../recorder/recorder.ts';
 import { timeoutOf } from '../recorder/running.ts';
@@ -75,6 +76,7 @@ export function createTestLens<Events = AnyEvents>({
     seed,
     ...assertionsOver(sources.ofLens()),
     async record(fn, recordOptions) {
+      warnOfUnknownOptions('lens.record', recordOptions, ['timeoutMs'], recorder.warn);
       const [run, timeoutMs] = [checkFunction('record(fn)', fn), timeoutOf(recordOptions, RECORD_TIMEOUT_MS)];
       const call = new RecordedCall(recorder);
       const finish = sources.beginRecording(call);
@@ -104,7 +106,11 @@ function configOf(options: LensOptions): Config {
     const value = options[key as keyof LensOptions];
     return value === undefined || value === harmless ? [] : key;
   });
-  const warning = `createTestLens ignores ${unused.join(', ')}: a test lens records everything, in memory, and sends nothing.`;
+  const warning = ignoring(
+    'createTestLens',
+    unused.join(', '),
+    'a test lens records everything, in memory, and sends nothing',
+  );
   return {
     ...config,
     redact: { keys: [...config.redact.keys, ...keys], patterns: [...config.redact.patterns, ...patterns] },

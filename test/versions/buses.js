@@ -15,8 +15,7 @@ const listenersOf = (spans) =>
   shapeOf(spans.map((span) => (span.kind === 'dispatch' ? { ...span, status: 'ok' } : span)));
 
 function itIsFoundByRun(copy, file, expected) {
-  // mitt 2 is a CommonJS function, and `import` takes a module's exports before the lens can replace them.
-  const ways = copy.name === 'mitt' && copy.version.startsWith('2.') ? ['require'] : ['import', 'require'];
+  const ways = ['import', 'require'];
   it(`is found by \`event-lens run\`, through ${ways.join(' and ')}`, async () => {
     const runs = await Promise.all(ways.map((how) => projectWith(copy).underRun(file, { how })));
     expect(runs.map(listenersOf)).toEqual(ways.map(() => expected));

@@ -49,7 +49,7 @@ export class Database implements Reader {
   private readonly pool: Pool;
 
   constructor(url: string, root: string) {
-    const pg = loadPeer<typeof import('pg')>('pg', [root]);
+    const pg = loadPeer<typeof import('pg')>('pg', [root], '8.7.0');
     if (!pg) throw new LensError('A postgres:// store needs the package pg. Run "npm install pg".');
     this.name = withoutPassword(url);
     const getTypeParser = (type: number): unknown =>

@@ -1,0 +1,24 @@
+import { withoutIds } from './model/pattern.ts';
+import type { Recorder } from './recorder/recorder.ts';
+import type { EmitObserver } from './recorder/tap.ts';
+import { runFolder, tellRun } from './run-folder.ts';
+import type { Coverage } from './watchers/coverage.ts';
+
+// How a lens tells the store, and `event-lens run`, what it has not seen.
+
+/** Under `event-lens run`, reports the events that the options leave out, in case nothing else is recorded. */
+export const runObserver: EmitObserver | undefined = runFolder
+  ? { leftOut: ({ dispatch }) => tellRun({ type: 'ignored-event', event: withoutIds(dispatch.label.name) }) }
+  : undefined;
+
+/** Call before a batch leaves. It reports the packages that are loaded and not watched, when those have changed. */
+export function reportCoverage(coverage: Coverage, { buffer }: Recorder): void {
+  const { hasSpans, isEnding } = buffer;
+  if (hasSpans) tellRun({ type: 'recorded' });
+  if (runFolder && (hasSpans || isEnding)) coverage.searchOften(isEnding);
+  else if (isEnding) coverage.searchIfInstalled();
+  else if (hasSpans) coverage.searchOnce();
+  const unwatched = coverage.takeChanged();
+  if (unwatched) buffer.announce({ unwatched });
+  for (const one of unwatched ?? []) tellRun({ type: 'unwatched', unwatched: one });
+}
