@@ -1,6 +1,9 @@
 import vm from 'node:vm';
 
-/** The process itself. Inside a Jest test file the global `process` is a copy, which never emits `exit`. */
+/**
+ * The process itself. Inside a Jest test file the global `process` is a copy. That copy never emits `exit`, and its
+ * `getBuiltinModule` fails the test run if it is called once the file has ended.
+ */
 export const realProcess = vm.runInThisContext('process') as NodeJS.Process;
 
 /** State that all copies of the package in this thread share, also those in different Jest test files. */

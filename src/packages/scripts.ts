@@ -1,6 +1,9 @@
 import type { Session } from 'node:inspector';
 import { fileURLToPath } from 'node:url';
+import { realProcess } from '../model/real-process.ts';
 
+/** Read now: in the CommonJS build `import.meta.url` calls `require`, which Jest forbids once a test file has ended. */
+const OWN_FILE = pathOf(import.meta.url);
 /** V8 numbers scripts in order. This is the number of the last probe, so a gap shows that more have been compiled. */
 let lastProbeId = Number.NaN;
 let probes = 0;
@@ -12,7 +15,7 @@ let probes = 0;
  * process that opens no port. It takes about 0.1 ms for each script, and throws if Node has no inspector.
  */
 export function listScriptsIfChanged(): string[] {
-  const session = new (process.getBuiltinModule('node:inspector').Session)();
+  const session = new (realProcess.getBuiltinModule('node:inspector').Session)();
   session.connect();
   try {
     const before = lastProbeId;
@@ -25,8 +28,7 @@ export function listScriptsIfChanged(): string[] {
     session.post('Debugger.enable');
     session.post('Debugger.disable');
     // A Jest worker still has the scripts of earlier test files, each of which had a realm of its own.
-    const ownFile = pathOf(import.meta.url);
-    const own = scripts.sort((a, b) => a.id - b.id).findLast(({ file }) => file === ownFile);
+    const own = scripts.sort((a, b) => a.id - b.id).findLast(({ file }) => file === OWN_FILE);
     return scripts.filter(({ realm }) => realm === (own?.realm ?? realm)).map(({ file }) => file);
   } finally {
     session.disconnect();

@@ -1,6 +1,7 @@
 import type { Session } from 'node:inspector';
 import { now } from '../model/clock.ts';
 import type { Place } from '../model/place.ts';
+import { realProcess } from '../model/real-process.ts';
 import type { AppFunction } from './context.ts';
 import { originalPlace } from './source-maps.ts';
 
@@ -27,11 +28,11 @@ export function definitionSiteOf(fn: AppFunction): Place | undefined {
   const start = now();
   if (spentMs > BUDGET_MS + start / 100) return undefined;
   // Under Jest `globalThis` is a sandbox, which the inspector does not evaluate in; Node's modules are shared.
-  const holder = process.getBuiltinModule('node:v8');
+  const holder = realProcess.getBuiltinModule('node:v8');
   let session: Session | undefined;
   try {
     Object.defineProperty(holder, HANDLE, { value: fn, configurable: true });
-    session = new (process.getBuiltinModule('node:inspector').Session)();
+    session = new (realProcess.getBuiltinModule('node:inspector').Session)();
     session.connect();
     return locate(session);
   } catch {

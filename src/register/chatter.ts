@@ -6,6 +6,8 @@ import { APP, type Caller, callerOf } from './callers.ts';
 
 /** Past this many events on one bus, each new one is looked into every time. */
 const MAX_EVENTS = 1000;
+/** The main process of these never has an event of the app, so its own events would bury those of the tests. */
+const RUNS_TESTS_ELSEWHERE = /^(?:vitest|tinypool|jest|jest-cli|jest-worker)$/;
 
 /** Tells the app's events from libraries' own. An event is the app's if its code emits it, or listens for it. */
 export class Chatter {
@@ -17,7 +19,7 @@ export class Chatter {
   constructor({ libraries, nodeEmitters }: Config, mainPackage: string | undefined) {
     this.isChosen = compilePatterns(libraries);
     this.isChosenEmitter = compilePatterns(nodeEmitters);
-    this.standIn = libraries.length === 0 ? mainPackage : undefined;
+    this.standIn = libraries.length === 0 && !RUNS_TESTS_ELSEWHERE.test(mainPackage ?? '') ? mainPackage : undefined;
   }
 
   /**

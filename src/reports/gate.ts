@@ -8,7 +8,7 @@ import { titleOf } from '../model/span.ts';
 import { lostSpans, type Store } from '../store/store.ts';
 import { applyBudgets, type BudgetedRuns, type BudgetSet, budgetsInForce } from './budgets.ts';
 import { findGaps } from './gate-gaps.ts';
-import { isLatestRunEmpty } from './run.ts';
+import { isLatestRunEmpty, isLibrarysOwn } from './run.ts';
 import { readSchemas } from './schemas.ts';
 import { findTraces } from './search.ts';
 import { countOver, percentileOf, readRollups, type Scope, withHungRuns } from './totals.ts';
@@ -80,6 +80,7 @@ export interface Verdict {
 
 /** The search for one type of anomaly stops after this many traces that have it. */
 const MAX_TRACES = 1000;
+const ONLY_LIBRARIES = "Only libraries' own events were recorded in this period, and none of the app's.";
 
 /** Judges what was recorded against today's budgets. It reads rollups, so sampling hides no run from it. */
 export async function gate(store: Store, scope: Scope, rules: GateRules): Promise<Verdict> {
@@ -103,8 +104,12 @@ export async function gate(store: Store, scope: Scope, rules: GateRules): Promis
   const tooLittle = rules.failOn.filter(
     (type) => rollups.length === 0 || (type === 'regression' && trends?.compared === 0),
   );
-  const empty = emptiness(rollups, budgets, checks, rules.failOn.length, tooLittle.length);
-  const unchecked = failOn.filter((type) => tooLittle.includes(type) || gaps.some(({ types }) => types.includes(type)));
+  const empty =
+    emptiness(rollups, budgets, checks, rules.failOn.length, tooLittle.length) ??
+    (checks.length + failures.length === 0 && (await hasOnlyLibraryEvents(store, scope)) ? ONLY_LIBRARIES : null);
+  const unchecked = failOn.filter(
+    (type) => tooLittle.includes(type) || empty === ONLY_LIBRARIES || gaps.some(({ types }) => types.includes(type)),
+  );
   const isWhole = gaps.length === 0 || rules.allowIncomplete === true;
   return {
     passed: breaches.length + failures.length === 0 && (empty === null || rules.allowEmpty) && isWhole,
@@ -158,6 +163,14 @@ function emptiness(
   return types === 0
     ? 'There are no budgets. Set "sla" in the config file or in the app, or pass --budget NAME=DURATION.'
     : null;
+}
+
+/** As when `event-lens run` has started a test runner, and no test has used a bus. */
+async function hasOnlyLibraryEvents(store: Store, { nowMs, periodMs, service }: Scope): Promise<boolean> {
+  let read = 0;
+  for await (const trace of findTraces(store, { sinceMs: nowMs - periodMs, service }))
+    if (!isLibrarysOwn(trace) || ++read >= MAX_TRACES) return false;
+  return read > 0 && (await store.counters()).sampledOut <= 0;
 }
 
 async function findFailures(

@@ -44,20 +44,26 @@ export async function droppedSpans(store: Store): Promise<number> {
   return lostSpans(counters) + counters.traceLimit;
 }
 
+/** Whether a trace has nothing but a library's own events, and what those caused. */
+export function isLibrarysOwn({ spans }: Trace): boolean {
+  return spans.every(
+    (span) => (isChatter(span) && !isRecordingStep(span)) || span.kind === 'listener' || isEffect(span.kind),
+  );
+}
+
 export async function summariseRun(store: Store, sinceMs: number, droppedBefore: number): Promise<RunSummary> {
   const findings = new Map<string, RunSummary['findings'][number]>();
   const seen = new Set<string>();
   let [failed, isPartial, best] = [0, false, [-1]];
   let isAllChatter = true;
   let worst: RunSummary['worst'];
-  const look = ({ traceId, spans }: Trace): void => {
+  const look = (trace: Trace): void => {
+    const { traceId, spans } = trace;
     if (seen.has(traceId)) return;
     seen.add(traceId);
     // An effect's error that the app did not catch has failed the span around it too.
     const thrower = spans.findLast(({ kind, status }) => status === 'error' && !isEffect(kind));
-    isAllChatter &&= spans.every(
-      (span) => (isChatter(span) && !isRecordingStep(span)) || span.kind === 'listener' || isEffect(span.kind),
-    );
+    isAllChatter &&= isLibrarysOwn(trace);
     const found = spans.flatMap(({ anomalies }) => anomalies);
     const all = [
       ...found,

@@ -162,7 +162,7 @@ export const CHECKS = {
     const found = evidence.spans.flatMap(({ anomalies }) => anomalies).filter(({ type }) => types.includes(type));
     const messages = found.slice(0, MAX_LISTED).map(({ type, message }) => `${type}: ${message}`);
     if (found.length > 0) evidence.fail(`${plural(found.length, 'anomaly', 'anomalies')}.`, [], messages);
-    const reason = whyAnomaliesUnseen(evidence, types, named !== undefined) ?? whyNotSeenToEnd(evidence);
+    const reason = whyNotSeenToEnd(evidence) ?? whyAnomaliesUnseen(evidence, types, named !== undefined);
     evidence.requireSight('whether there is an anomaly', [], reason);
   },
 };

@@ -35,7 +35,7 @@ declare global {
   const queue: unknown[];
   const files: string[];
   const numbers: number[];
-  const key: string, tenant: string, requestId: string, orderId: string, body: string;
+  const key: string, tenant: string, requestId: string, orderId: string, origin: string, body: string;
   const Item: import('zod').ZodType;
   const app: { use(...args: unknown[]): void };
   const cron: { schedule(when: string, fn: () => unknown): void };

@@ -2,6 +2,7 @@ import type { Session } from 'node:inspector';
 import type { CpuProfile, TakenProfile } from '../../model/capture.ts';
 import { now, setImmediate } from '../../model/clock.ts';
 import { isLibraryFile, isNodeFile, isOwnFile } from '../../model/place.ts';
+import { realProcess } from '../../model/real-process.ts';
 import type { Names } from '../names.ts';
 import type { Recorder } from '../recorder.ts';
 import { originalPlace } from '../source-maps.ts';
@@ -24,7 +25,7 @@ export class CpuProfiler {
   constructor(recorder: Recorder, names: Names) {
     this.recorder = recorder;
     this.names = names;
-    this.session = new (process.getBuiltinModule('node:inspector').Session)();
+    this.session = new (realProcess.getBuiltinModule('node:inspector').Session)();
     this.session.connect();
     this.post('Profiler.enable');
     this.post('Profiler.setSamplingInterval', { interval: SAMPLE_US });

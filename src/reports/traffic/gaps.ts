@@ -10,7 +10,7 @@ import { hasSqlDriver } from '../watchers.ts';
 import { describePath } from './contract.ts';
 import { isAny } from './lock.ts';
 import type { TrafficChoice } from './read.ts';
-import { payloadOf, type Traffic } from './traffic.ts';
+import { payloadOf, sorted, type Traffic } from './traffic.ts';
 
 interface ContractInput extends TrafficChoice {
   traffic: Traffic;
@@ -38,7 +38,7 @@ export async function findContractGaps(store: Store, input: ContractInput): Prom
 }
 
 function findUnreadable({ events }: Traffic, lock: Lock | undefined): string[] {
-  return [...events].flatMap(([key, event]) => [
+  return sorted(events).flatMap(([key, event]) => [
     ...(event.unwatched > 0 ? [`${key}: its listeners are not watched on its bus. Wrap it with an adapter.`] : []),
     ...(payloadOf(event) ?? []).flatMap(({ path, unreadable }) =>
       unreadable === undefined || isAny(lock, key, path)
