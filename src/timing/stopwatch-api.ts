@@ -38,7 +38,8 @@ export interface Stopwatch {
   /** Calls `fn` once, when the whole, or a task that may be yet to start, has taken longer than `limit`. */
   onExceeds(limit: number | string, fn: (excess: Excess) => unknown, task?: string): void;
   /** Forgets its checkpoints and tasks, and runs again from zero. Its limits apply anew. With a task, only for that. */
-  reset(task?: string): void;
+  reset(task: string): void;
+  reset(): void;
   toJSON(): StopwatchReading;
   toTable(options?: { color?: boolean | undefined }): string;
   /** A fragment with its own style. */

@@ -27,7 +27,8 @@ export interface Timed extends TimedDecorator {
   /** The latest 500 calls of all timed functions, oldest first; or those among them with this name. */
   history(name?: string): TimedCall[];
   /** Forgets all calls, or those with this name. */
-  clear(name?: string): void;
+  clear(name: string): void;
+  clear(): void;
 }
 
 export const timed = Object.assign(
