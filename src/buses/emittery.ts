@@ -6,6 +6,7 @@ import type { Dispatch } from '../recorder/dispatch.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { type Adapter, ANY_EVENT, emitOn, hasMethods, observeRegistration } from './adapter.ts';
+import { isCalledByEarlyEmit } from './early-emits.ts';
 import { roadsPast, routeAtBase } from './subclasses.ts';
 
 interface Bus {
@@ -52,11 +53,27 @@ class TracedListeners extends Set<AppFunction> {
 }
 
 class TracedEvents extends Map<unknown, Set<AppFunction>> {
+  // Version 1 of `emit` first asks `has`, and version 2 only `get`, each through a helper function.
+  override has(event: unknown): boolean {
+    noteIfEarly(this, event, this.has);
+    return super.has(event);
+  }
+
+  override get(event: unknown): Set<AppFunction> | undefined {
+    noteIfEarly(this, event, this.get);
+    return super.get(event);
+  }
+
   override set(event: unknown, listeners: Set<AppFunction>): this {
     const tap = taps.get(this);
     if (tap) adopt(listeners, TracedListeners.prototype, tap);
     return super.set(event, listeners);
   }
+}
+
+function noteIfEarly(events: TracedEvents, event: unknown, callee: AppFunction): void {
+  const tap = taps.get(events);
+  if (tap && !isMeta(event) && isCalledByEarlyEmit(tap, callee, 2)) tap.emittedEarly(event);
 }
 
 function originalOf(standIn: AppFunction): AppFunction {

@@ -3,6 +3,7 @@ import type { AppFunction } from '../recorder/context.ts';
 import type { Patches, Replace } from '../recorder/patches.ts';
 import type { Tap } from '../recorder/tap.ts';
 import { emitOn, observeRegistration } from './adapter.ts';
+import { noteEarlyEmits } from './early-emits.ts';
 import { roadsPast, routeAtBase } from './subclasses.ts';
 import { type Entries, entryOf, type Swap, type SwapContext } from './swap.ts';
 
@@ -117,6 +118,7 @@ export function attachRegistryBus<Bus extends RegistryBus>(
     if (!roads.direct || roads.opaque) patches.method(bus, method, tracedEmit(discards, false));
     if (roads.direct || roads.opaque) guardAccessors();
   }
+  noteEarlyEmits(bus, tap, patches);
   observeRegistration(bus, registry.adders, tap, patches, (event) => [registry.nameOf?.(bus, event) ?? event]);
   for (const [event, listener] of registry.listeners(bus)) tap.registered(event, listener);
   return {

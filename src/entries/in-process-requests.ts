@@ -1,4 +1,3 @@
-import { createHook } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { ClientRequest, type IncomingMessage, type ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
@@ -6,7 +5,7 @@ import { now } from '../model/clock.ts';
 import { pathPattern } from '../model/route.ts';
 import { type AppFunction, resume } from '../recorder/context.ts';
 import { Patches } from '../recorder/patches.ts';
-import { CallContext, type CallScope, currentScope, OutsideContext, sortTraces } from './recorded-call.ts';
+import { CallContext, type CallScope, currentScope, noteContact, OutsideContext, sortTraces } from './recorded-call.ts';
 
 // A server that was listening before a recording began does not inherit its async context. So each request that this
 // process sends is matched with the one that arrives, by the two ends of their connection. No header is added.
@@ -29,12 +28,6 @@ interface UndiciMessage {
 /** A body may never end, as that of an event stream or one that nobody reads, so it is waited for only this long. */
 const BODY_WAIT_MS = 250;
 const OUTSIDE: CallScope = { calls: [] };
-/** Async resources through which work can come back into this process, by their type. */
-const CONTACTS = new Map([
-  ['HTTP2STREAM', 'an HTTP/2 server'],
-  ['PROCESSWRAP', 'a child process'],
-  ['WORKER', 'a worker thread'],
-]);
 
 const sent = new Set<SentRequest>();
 const httpSockets = new WeakSet<Socket>();
@@ -49,13 +42,6 @@ export function followRecordedCalls(): () => void {
   };
 }
 
-/** While it is on, notes the contacts that a write to a socket does not show. Returns how to stop. */
-export function noteOtherContacts(): () => void {
-  const hook = createHook({ init: (_, type) => CONTACTS.has(type) && noteContact(CONTACTS.get(type) as string) });
-  hook.enable();
-  return () => hook.disable();
-}
-
 /** Notes each request that has gone to another process, which may have called back. */
 export function noteRequestsElsewhere(): void {
   for (const request of sent) {
@@ -63,10 +49,6 @@ export function noteRequestsElsewhere(): void {
     sent.delete(request);
     noteContact('another HTTP server', request.scope);
   }
-}
-
-function noteContact(where: string, scope = currentScope()): void {
-  for (const call of scope?.calls ?? []) call.contacts.add(where);
 }
 
 function follow(): () => void {

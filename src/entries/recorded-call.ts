@@ -40,13 +40,22 @@ export function currentScope(): CallScope | undefined {
   return undefined;
 }
 
+/** Notes that the code in hand has sent something to where the lens cannot follow it. */
+export function noteContact(where: string, scope = currentScope()): void {
+  for (const call of scope?.calls ?? []) call.contacts.add(where);
+}
+
 /** Gives each new trace to the calls that it began under. */
 const sorter: Observer = {
   opened(part) {
     const scope = currentScope();
     if (scope) scopes.set(part, scope);
     for (const call of scope?.calls ?? []) call.add(part);
-    if (!scope) for (const call of activeCalls) if (part.owner === call.recorder) call.unattributed.add(part);
+    for (const call of scope ? [] : activeCalls) {
+      if (part.owner !== call.recorder) continue;
+      call.unattributed.add(part);
+      if (call.hasWokenOthers) call.contacts.add('code that was already awaiting a promise');
+    }
   },
 };
 
@@ -121,6 +130,8 @@ export class RecordedCall {
   readonly unattributed = new Set<Part>();
   /** Where the function has sent something that the lens cannot follow, such as `port 5672` or `a child process`. */
   readonly contacts = new Set<string>();
+  /** It has settled a promise from before it began. The code that awaits that promise goes on in its own context. */
+  hasWokenOthers = false;
   private readonly onPart: ((part: Part) => void) | undefined;
 
   constructor(recorder: Recorder, onPart?: (part: Part) => void) {

@@ -59,7 +59,7 @@ export function isChatter({ attributes }: Pick<Label, 'attributes'>): boolean {
 /** The `library` of the step that holds a recorded function's own effects. */
 export const OWN_LIBRARY = 'event-lens';
 
-/** Such a step is not a run of the app's code, so it is neither timed nor counted. */
+/** Such a step is not a run of the app's code, so it is not timed, and is counted only if it has failed. */
 export function isRecordingStep({ kind, attributes }: Pick<Label, 'kind' | 'attributes'>): boolean {
   return kind === 'step' && attributes?.library === OWN_LIBRARY;
 }

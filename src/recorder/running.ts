@@ -2,6 +2,7 @@ import { clearTimeout, inMicrotask, now, setImmediate, setTimeout } from '../mod
 import { formatDuration, parseDuration } from '../model/duration.ts';
 import { LensError, quote } from '../model/lens-error.ts';
 import { titleOf } from '../model/span.ts';
+import { resume } from './context.ts';
 import type { LiveSpan } from './live-span.ts';
 import { Waiting } from './waiting.ts';
 
@@ -88,16 +89,18 @@ export class Running {
         this.waiters.delete(waiter);
         clearTimeout(timer);
       };
-      // A turn of the event loop lets the continuations of what just ended emit in their turn.
+      const confirm = (): void => {
+        confirming = false;
+        if (isBusy()) return;
+        stop();
+        resolve();
+      };
+      // A turn of the event loop lets the continuations of what just ended emit in their turn. The wait is no part of
+      // the work that happened to end last, so it leaves that one's context.
       const waiter = (): void => {
         if (confirming || isBusy()) return;
         confirming = true;
-        setImmediate(() => {
-          confirming = false;
-          if (isBusy()) return;
-          stop();
-          resolve();
-        });
+        resume(undefined, setImmediate, undefined, [confirm]);
       };
       const giveUp = (): void => {
         stop();

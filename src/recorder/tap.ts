@@ -17,12 +17,14 @@ import type { EventEntry, Names } from './names.ts';
 import type { Recorder } from './recorder.ts';
 import type { Registrations } from './registrations.ts';
 
-/** Is told what a batch does not carry. Neither method may run the app's code. */
+/** Is told what a batch does not carry. No method may run the app's code. */
 export interface EmitObserver {
   /** `event` and `payload` are the app's own, before redaction. No listener has run yet. */
   dispatched?(span: LiveSpan, event: string, payload: unknown): void;
   /** The options `events` and `ignore` leave this emit out. */
   leftOut(event: EventEntry, listeners: () => readonly object[]): void;
+  /** This emit went through a copy of `emit` from before `wrap`, and so is not recorded. */
+  emittedEarly?(event: EventEntry, listeners: () => readonly object[]): void;
 }
 
 export interface TapOptions {
@@ -111,6 +113,20 @@ export class Tap implements WatchedBus {
     } catch (fault) {
       recorder.fault = fault;
       return undefined;
+    }
+  }
+
+  get notesEarlyEmits(): boolean {
+    return this.options.observer?.emittedEarly !== undefined;
+  }
+
+  /** The bus is emitting the event through a copy of `emit` from before `wrap`. */
+  emittedEarly(event: unknown): void {
+    try {
+      const entry = this.active && this.recorder.isRecording() ? this.names.event(this.busName, event) : undefined;
+      if (entry?.selected) this.options.observer?.emittedEarly?.(entry, () => this.view?.listeners(event) ?? []);
+    } catch (fault) {
+      this.recorder.fault = fault;
     }
   }
 

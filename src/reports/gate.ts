@@ -214,7 +214,19 @@ async function findFailures(
     }
   }
   for (const trend of [...(trends?.regressions ?? []), ...(trends?.errorSpikes ?? [])]) add(trend, trend.correlationId);
-  return [...failures.values(), ...(rules.failOn.includes('error') ? errorsIn(rollups) : [])];
+  if (!rules.failOn.includes('error')) return [...failures.values()];
+  return [...failures.values(), ...errorsIn(rollups), ...(await findUncaught(store, scope))];
+}
+
+/** An error that no span has thrown, such as one in a timer, is in no rollup. */
+async function findUncaught(store: Store, { nowMs, periodMs, service }: Scope): Promise<Failure[]> {
+  return (await store.documents('errors')).flatMap(({ key: [owner], value }) => {
+    const latest = value?.occurrences.find(({ where, atMs }) => where === 'uncaught' && atMs >= nowMs - periodMs);
+    if (!value || !latest || value.status === 'ignored' || (service ?? owner) !== owner) return [];
+    const { name } = value.error;
+    const message = `${name} was not caught: ${latest.message}`;
+    return { type: 'error', name, event: undefined, message, correlationId: latest.traceId ?? null };
+  });
 }
 
 function errorsIn(rollups: readonly Rollup[]): Failure[] {

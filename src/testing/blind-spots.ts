@@ -16,7 +16,7 @@ import { type Span, titleOf } from '../model/span.ts';
 import { QUERY_WATCHERS, WATCHER_NAMES } from '../model/watcher-names.ts';
 import { compileSelection, ownFunction } from '../recorder/names.ts';
 import { listenerName } from './chain.ts';
-import type { Source } from './source.ts';
+import type { LeftOutEvent, Source } from './source.ts';
 
 // An assertion that something did not happen is only true if the lens would have seen it happen. Each function here
 // gives the reason why it might not have, with the way out, or undefined if it would.
@@ -38,8 +38,8 @@ export const WAIT = 'Await lens.settled(), or use lens.record(), to wait for it.
 export function whyEventUnseen({ source, spans }: Seen, event: string): string | undefined {
   const matches = compilePattern(event);
   const isLeftOut = !event.includes('*') && !compileSelection(source.config)(event);
-  const leftOut = isLeftOut ? event : source.leftOut().find((one) => matches(one.event))?.event;
-  if (leftOut !== undefined) return `"events" or "ignore" leaves out ${leftOut}.`;
+  const leftOut = isLeftOut ? { event, isEarly: false } : source.leftOut().find((one) => matches(one.event));
+  if (leftOut) return explainLeftOut(leftOut);
   const dispatched = spans.flatMap(({ kind, name }) => (kind === 'dispatch' ? name : []));
   const meant = findMeant(event, [...dispatched, ...source.registered().events]);
   return (
@@ -54,11 +54,17 @@ export function whyListenerUnseen(seen: Seen, listener: unknown): string | undef
   const isIt = (one: object): boolean =>
     typeof listener === 'function' ? ownFunction(one) === listener : functionName(ownFunction(one)) === name;
   const leftOut = source.leftOut().find(({ listeners }) => listeners.some(isIt));
-  if (leftOut) return `It listens for ${leftOut.event}, which "events" or "ignore" leaves out.`;
+  if (leftOut) return `It listens for ${leftOut.event}. ${explainLeftOut(leftOut)}`;
   const ran = spans.flatMap((span) => (span.kind === 'listener' ? span.name : []));
   const meant = typeof listener === 'string' && findMeant(name, [...ran, ...source.registered().listeners]);
   if (meant) return `No wrapped bus has a listener of that name. Did you mean ${meant}? If not, pass the function.`;
   return source.whyNoBus() ?? whyListenersUnseen(seen);
+}
+
+export function explainLeftOut({ event, isEarly }: Pick<LeftOutEvent, 'event' | 'isEarly'>): string {
+  return isEarly
+    ? `${event} was emitted through a copy of emit from before lens.wrap(), which the lens cannot see. Call it as bus.emit(...), or wrap the bus first.`
+    : `"events" or "ignore" leaves out ${event}.`;
 }
 
 /** For a dispatch on a bus whose listeners are out of the lens's reach, such as jsdom's EventTarget. */
@@ -75,12 +81,22 @@ export function whyNotSeenToEnd(seen: Seen, needsNoBus = false): string | undefi
   const request = source.findOpenRequest();
   if (request)
     return `The server is still answering ${request}. Read its body to the end, or abort it, inside record().`;
+  const early = source.leftOut().find(({ isEarly, listeners }) => isEarly && listeners.length > 0);
+  if (early) return explainLeftOut(early);
   const unfollowed = spans.find(({ attributes }) => attributes?.unfollowed);
   if (unfollowed)
     return `${titleOf(unfollowed)} returned a thenable, whose end the lens cannot see. Make it an async function.`;
   const noBus = source.whyNoBus();
   // A recording of a function that only queries needs no bus.
   return (noBus === NO_BUS && (spans.length > 0 || needsNoBus) ? undefined : noBus) ?? whyListenersUnseen(seen);
+}
+
+/** The body of such a loop runs in no trace, so its queries are not recorded at all. */
+export function whyLoopUnseen({ source, spans }: Seen): string | undefined {
+  const event = source.findEventOfOlderLoop(spans);
+  return (
+    event && `A loop that began before the recording reads ${event} through events.on(). Start it inside record().`
+  );
 }
 
 export function whyEffectsUnseen(seen: Seen, kind: string): string | undefined {

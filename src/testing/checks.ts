@@ -13,6 +13,7 @@ import {
   whyEffectsUnseen,
   whyEventUnseen,
   whyListenerUnseen,
+  whyLoopUnseen,
   whyNotSeenToEnd,
 } from './blind-spots.ts';
 import { type Chain, calledBy, chainOf, isNested, listenerName, plainChain } from './chain.ts';
@@ -136,7 +137,11 @@ export const CHECKS = {
       evidence.spans.length === 0 && !isRecording
         ? 'Nothing was recorded, and queries count only inside a trace or lens.record().'
         : undefined;
-    const reason = whyEffectsUnseen(evidence, 'query') ?? outsideTraces ?? whyNotSeenToEnd(evidence, isRecording);
+    const reason =
+      whyEffectsUnseen(evidence, 'query') ??
+      outsideTraces ??
+      whyLoopUnseen(evidence) ??
+      whyNotSeenToEnd(evidence, isRecording);
     evidence.requireSight('how many queries there were', `at most ${most}`, reason);
   },
 

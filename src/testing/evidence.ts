@@ -8,7 +8,7 @@ import { functionName } from '../model/reflect.ts';
 import type { Span, SpanKind } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
 import { buildTree, type SpanNode } from '../reports/tree.ts';
-import { isRunning, WAIT } from './blind-spots.ts';
+import { explainLeftOut, isRunning, WAIT } from './blind-spots.ts';
 import { listenerName } from './chain.ts';
 import { accepts, type Predicate } from './predicate.ts';
 import type { Source } from './source.ts';
@@ -77,6 +77,8 @@ export class Evidence {
   missing(kind: SpanKind, name: string, expected: unknown): never {
     const others = new Set(this.spans.flatMap((span) => (span.kind === kind && span.name !== name ? span.name : [])));
     const meant = nearest(name, others);
+    const leftOut = this.source.leftOut().find(({ event }) => kind === 'dispatch' && compilePattern(name)(event));
+    if (leftOut) this.fail(`${name} was not recorded. ${explainLeftOut(leftOut)}`, expected, 'unknown');
     const hints = [
       meant && `Did you mean ${meant}?`,
       this.spans.some(isRunning) && `A listener is still running. ${WAIT}`,

@@ -12,10 +12,12 @@ export interface SpanOrigin {
   payload?(): unknown;
 }
 
-/** An event that was emitted and that the options leave out, with the listeners that it had. */
+/** An event that was emitted and not recorded, with the listeners that it had. */
 export interface LeftOutEvent {
   event: string;
   listeners: readonly object[];
+  /** It went through a copy of `emit` from before `wrap`. Otherwise the options leave it out. */
+  isEarly: boolean;
 }
 
 /** A test lens, or one recording in it, as assertions see it. */
@@ -41,6 +43,8 @@ export interface Source {
   whyNoBus(): string | undefined;
   /** A request of the recorded function that a server in this process is still answering. */
   findOpenRequest(): string | undefined;
+  /** An event that the recording has passed to a `for await` loop over `events.on` from before it began. */
+  findEventOfOlderLoop(spans: readonly Span[]): string | undefined;
   /** Another test lens has recorded a part of the work, and has its effects. */
   hasOtherTestLens(): boolean;
   warn(message: string): void;

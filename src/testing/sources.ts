@@ -47,6 +47,7 @@ export class Sources {
       whyNotWatching: () => (recorder.paused ? PAUSED : undefined),
       whyNoBus: () => buses.blindness(),
       findOpenRequest: () => undefined,
+      findEventOfOlderLoop: () => undefined,
       hasOtherTestLens: () => false,
     };
   }
@@ -64,7 +65,7 @@ export class Sources {
       // What happens to the lens after this has no bearing on the recording.
       const [notWatching, noBus] = [atStart ?? whyNotWatching(), buses.blindness(true)];
       noteRequestsElsewhere();
-      const contacts = [...call.contacts];
+      const [contacts, { hasWokenOthers }] = [[...call.contacts], call];
       return {
         ...this.common(),
         isRecording: true,
@@ -79,6 +80,17 @@ export class Sources {
         whyNotWatching: () => notWatching,
         whyNoBus: () => noBus,
         findOpenRequest: () => [...call.requests].find(({ isOpen }) => isOpen())?.name,
+        findEventOfOlderLoop(spans) {
+          const waiters = hasWokenOthers ? spans.filter(({ attributes }) => attributes?.waiter) : [];
+          // Unlike that of `events.once`, the listener of such a loop stays on the bus.
+          const stays = (listener: object | undefined): boolean =>
+            buses
+              .taps()
+              .some(({ view }) =>
+                view?.events().some((event) => view.listeners(event).some((one) => one === listener)),
+              );
+          return waiters.find(({ id }) => stays(findOrigin(page, id)?.listener))?.event;
+        },
         hasOtherTestLens: () => [...call.parts].some(({ owner }) => owner !== recorder && testRecorders.has(owner)),
       };
     };

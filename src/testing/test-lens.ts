@@ -1,6 +1,6 @@
 import type { Duration, Lens, LensOptions } from '../api.ts';
 import { type Config, configFromCode } from '../config/load.ts';
-import { followRecordedCalls, noteOtherContacts } from '../entries/in-process-requests.ts';
+import { followRecordedCalls } from '../entries/in-process-requests.ts';
 import { RecordedCall } from '../entries/recorded-call.ts';
 import { wire } from '../lens.ts';
 import { ignoring, warnOfUnknownOptions } from '../model/arguments.ts';
@@ -9,6 +9,7 @@ import type { Recorder } from '../recorder/recorder.ts';
 import { timeoutOf } from '../recorder/running.ts';
 import { checkFunction } from '../recorder/scopes.ts';
 import { type Assertions, assertionsOver } from './assertions.ts';
+import { noteContacts } from './contacts.ts';
 import type { AnyEvents } from './event-types.ts';
 import { carryContextThroughFakeTimers } from './fake-timers.ts';
 import { findRunConfig, RunBatches } from './run-batches.ts';
@@ -81,7 +82,7 @@ export function createTestLens<Events = AnyEvents>({
       const call = new RecordedCall(recorder);
       const finish = sources.beginRecording(call);
       carryContextThroughFakeTimers();
-      const stopNoting = noteOtherContacts();
+      const stopNoting = noteContacts(call);
       const result = await call.run('lens.record', run, timeoutMs).finally(stopNoting);
       // Subscribers hear of it all before the caller goes on.
       recorder.handOver();

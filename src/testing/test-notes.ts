@@ -28,10 +28,12 @@ export class TestNotes implements EmitObserver {
     this.add(span, { listener: ownFunction(listener) });
   }
 
-  leftOut({ name: event }: EventEntry, listeners: () => readonly object[]): void {
-    const note = { event, listeners: [...listeners()] };
-    for (const notes of [this.page.leftOut, ...(currentScope()?.calls ?? []).map((call) => this.leftOutOf(call))])
-      if (notes.size < MAX_LEFT_OUT) notes.set(event, note);
+  leftOut({ name }: EventEntry, listeners: () => readonly object[]): void {
+    this.addLeftOut({ event: name, listeners: [...listeners()], isEarly: false });
+  }
+
+  emittedEarly({ name }: EventEntry, listeners: () => readonly object[]): void {
+    this.addLeftOut({ event: name, listeners: [...listeners()], isEarly: true });
   }
 
   leftOutOf(call: RecordedCall): Map<string, LeftOutEvent> {
@@ -43,6 +45,11 @@ export class TestNotes implements EmitObserver {
   reset(): void {
     this.page.next = { origins: new Map(), leftOut: new Map() };
     this.page = this.page.next;
+  }
+
+  private addLeftOut(note: LeftOutEvent): void {
+    for (const notes of [this.page.leftOut, ...(currentScope()?.calls ?? []).map((call) => this.leftOutOf(call))])
+      if (notes.size < MAX_LEFT_OUT) notes.set(note.event, note);
   }
 
   private add({ part, seq }: LiveSpan, origin: SpanOrigin): void {

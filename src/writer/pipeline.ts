@@ -244,7 +244,7 @@ export class Pipeline {
   private countRun(part: HeldPart, span: SpanRecord, cause: Label | undefined): void {
     const ms = span.durationMs ?? 0;
     const endedMs = part.startedAt + span.offsetMs + ms;
-    if (isRecordingStep(span.label)) return;
+    if (isRecordingStep(span.label) && span.status !== 'error') return;
     if (this.inspector.isTimed(span.label)) this.inspector.timed(part, span, ms, false);
     addRun(this.totalsOf(part, span, cause), span, endedMs, part.keptId);
   }

@@ -196,3 +196,25 @@ describe('the contract', () => {
     });
   });
 });
+
+it.each([
+  [
+    'an uncaught error outside any span',
+    "bus.emit('a'); setTimeout(() => JSON.parse('{'));",
+    /SyntaxError was not caught/,
+  ],
+  [
+    'a request of a test that was answered with 500',
+    `const server = require('node:http').createServer((_, response) => response.writeHead(500).end());
+    server.listen(0, '127.0.0.1', () => require('event-lens/testing').createTestLens()
+      .record(() => fetch('http://127.0.0.1:' + server.address().port + '/orders')).then(() => process.exit()));`,
+    /GET \/orders failed/,
+  ],
+])('--fail-on error fails on %s', async (_, source, message) => {
+  const app = running({ 'app.cjs': `const bus = new (require('node:events'))(); ${source}` });
+  await app.traced([NODE, 'app.cjs']).done;
+  expect(await verdictOf(app, 'assert-performance --fail-on error')).toMatchObject({
+    code: 1,
+    failures: [{ message: expect.stringMatching(message) }],
+  });
+});

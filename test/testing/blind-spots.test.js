@@ -1,6 +1,9 @@
 import { EventEmitter } from 'node:events';
 import { setTimeout as wait } from 'node:timers/promises';
 import Database from 'better-sqlite3';
+import Emittery from 'emittery';
+import EventEmitter2 from 'eventemitter2';
+import EventEmitter3 from 'eventemitter3';
 import { describe, expect, it } from 'vitest';
 import { named } from '../support/recording.js';
 import { watching } from '../support/services.js';
@@ -85,6 +88,30 @@ describe('no assertion vouches for an absence', () => {
     );
     run.assertEventNotDispatched('stock.*');
   });
+
+  it.each([EventEmitter, EventEmitter2, EventEmitter3, Emittery])(
+    'of what went through an emit that was bound before wrap, on bus %#',
+    async (Bus) => {
+      const [{ lens }, bus, heard] = [watching(), new Bus(), []];
+      const emit = bus.emit.bind(bus);
+      lens.wrap(bus).on(
+        'order.placed',
+        named('charge', (order) => heard.push(order)),
+      );
+      const early = await lens.record(() => Promise.all([emit('order.placed', 1), emit('unheard')]));
+      const names = ['order.placed', 'unheard'].map((event) => ['assertEventNotDispatched', event]);
+      const others = [
+        ['assertEventDispatched', 'unheard'],
+        ['assertListenerExecuted', 'charge', 0],
+      ];
+      expectAllToFail(early, [...names, ...others, ...ABOUT_LISTENERS], /copy of emit from before/);
+      early.assertEventNotDispatched('other');
+      const usual = await lens.record(() => Promise.all([bus.emit('order.placed', 2), bus.emit('unheard')]));
+      for (const [name, ...args] of ABOUT_LISTENERS) usual[name](...args);
+      expect(heard).toEqual([1, 2]);
+      expect(Object.getOwnPropertyDescriptor(lens.unwrap(bus), '_events')?.get).toBeUndefined();
+    },
+  );
 
   it('of a name that is misspelt', async () => {
     const run = await shop().place();

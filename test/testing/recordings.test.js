@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { EventEmitter, once } from 'node:events';
+import { EventEmitter, on, once } from 'node:events';
 import { createServer, request as httpRequest } from 'node:http';
 import { connect as connectHttp2, createServer as createHttp2Server } from 'node:http2';
 import { connect, createServer as createTcpServer } from 'node:net';
@@ -217,6 +217,28 @@ describe('work that comes back in a way that the lens cannot follow', () => {
       new RegExp(`sent something to ${way}.*hit was dispatched`),
     );
     run.assertEventNotDispatched('other');
+  });
+
+  it('includes a loop that was already waiting for an event, but not a test that awaits one', async () => {
+    const { lens } = watching();
+    const bus = lens.wrap(new EventEmitter());
+    const orders = on(bus, 'order.placed');
+    onTestFinished(() => orders.return());
+    void (async () => {
+      for await (const _ of orders) bus.emit('order.read', query(3));
+    })();
+    const run = await lens.record(() => bus.emit('order.placed'));
+    expect(() => run.assertEventNotDispatched('order.read')).toThrow(/already awaiting a promise/);
+    expect(() => run.assertMaxQueries(0)).toThrow(/reads order.placed through events.on/);
+    const done = once(bus, 'done');
+    (await lens.record(() => bus.emit('done'))).assertMaxQueries(0);
+    await done;
+    const inside = await lens.record(async () => {
+      const jobs = on(bus, 'job');
+      bus.emit('job');
+      query((await jobs.next()).value.length + 1);
+    });
+    inside.assertMaxQueries(1);
   });
 
   it('is not confused with a timer that runs beside the recording', async () => {

@@ -85,8 +85,8 @@ function checkMessage(check: Check, percentile: number | null): string {
   return `${titleOf(check)}: ${measure} ${formatDuration(actualMs)}, ${limit}, ${share}${check.unfinished > 0 ? `, ${formatCount(check.unfinished)} unfinished` : ''}`;
 }
 
-function howToOpen({ correlationId: id }: { correlationId: string | null }): string {
-  if (id === null) return 'Sampling kept no trace of it.';
+function howToOpen({ correlationId: id, type }: { correlationId: string | null; type?: string }): string {
+  if (id === null) return type === 'error' ? 'npx event-lens errors' : 'Sampling kept no trace of it.';
   return `npx ${traceCommand(id)}`;
 }
 
