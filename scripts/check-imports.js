@@ -29,7 +29,7 @@ const ALLOWED = {
   buses: ['recorder'],
   packages: ['recorder'],
   watchers: ['recorder', 'packages'],
-  entries: ['recorder'],
+  entries: ['recorder', 'packages', 'payload'],
   timing: ['recorder', 'payload'],
   store: [],
   detectors: [],

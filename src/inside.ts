@@ -1,5 +1,6 @@
 import type { WrappedBuses } from './buses/wrapped-buses.ts';
 import type { Config } from './config/load.ts';
+import type { PendingSpans } from './pending-spans.ts';
 import type { Recorder } from './recorder/recorder.ts';
 import type { Store } from './store/store.ts';
 import type { WriterLink } from './writer/link.ts';
@@ -12,6 +13,8 @@ export interface Inside {
   recorder: Recorder;
   buses: WrappedBuses;
   link: WriterLink;
+  /** Only under `event-lens run`. */
+  pending: PendingSpans | undefined;
   /** `lens.close()` calls each of these, and waits for it. */
   onClose: Set<() => unknown>;
 }

@@ -2,13 +2,14 @@ import type { Lens, LensOptions } from './api.ts';
 import { WrappedBuses } from './buses/wrapped-buses.ts';
 import { isSwitchedOff } from './config/environment.ts';
 import { type Config, loadConfig } from './config/load.ts';
-import { reportCoverage, runObserver } from './coverage-report.ts';
+import { followForRun, reportCoverage, runObserver } from './coverage-report.ts';
 import { disabledLens } from './disabled-lens.ts';
+import { recordErrorsOfLoadedNest } from './entries/nest-errors.ts';
 import { INSIDE, type Inside, ON_LENS } from './inside.ts';
 import { warnOfExtraArguments } from './model/arguments.ts';
 import { nextTurn } from './model/clock.ts';
-import { withoutPassword } from './model/connection-url.ts';
 import { compileHosts } from './model/pattern.ts';
+import { dataOf } from './model/reflect.ts';
 import { MEMORY } from './model/store-place.ts';
 import { packageRoots } from './packages/resolve.ts';
 import { Redactor } from './payload/redactor.ts';
@@ -51,15 +52,13 @@ export function createLens(options: LensOptions = {}): Lens {
   const config = loadConfig({ options, where: 'createLens', environment: process.env, folder: process.cwd() });
   shareAppConfig(config);
   if (!config.enabled) return disabledLens();
-  if (config.store !== process.env.EVENT_LENS_STORE)
-    tellRun({ type: 'other-store', store: withoutPassword(config.store) });
   const memory = config.store === MEMORY ? new MemoryStore() : undefined;
-  const { lens, recorder, buses, link, onClose } = wire(config, (settings, app) =>
+  const { lens, recorder, buses, link, onClose, pending } = wire(config, (settings, app) =>
     memory ? memoryLink(memory, settings, app) : new ThreadLink(config.store, settings, app),
   );
   // biome-ignore lint/complexity/noArguments: a rest parameter would show in the public type
   warnOfExtraArguments('createLens', arguments, 1, recorder.warn);
-  const inside: Inside = { config, memory, recorder, buses, link, onClose };
+  const inside: Inside = { config, memory, recorder, buses, link, onClose, pending };
   (globalThis as { [ON_LENS]?: (inside: Inside) => void })[ON_LENS]?.(inside);
   return Object.assign(lens, { [INSIDE]: inside });
 }
@@ -123,13 +122,14 @@ export function wire<Link extends WriterLink>(
   const roots = packageRoots(config.root);
   const watching = startWatching(config.watchers as WatcherChoice[], { effects, entries, isTestLens: !!test }, roots);
   const coverage = new Coverage(watching.taps, roots, config.allowUnwatched);
-  const isOfProfile = keepsAll && !test;
-  const isStored = runFolder ? !isOfProfile : !keepsAll && config.watchers.length > 0;
+  const isForProfile = keepsAll && !test;
+  const reportsUnwatched = runFolder ? !isForProfile : !keepsAll && config.watchers.length > 0;
   recorder.onHandOver = (isFinal) => {
     clues.review(isFinal);
-    if (isStored) reportCoverage(coverage, recorder);
+    if (reportsUnwatched) reportCoverage(coverage, recorder);
   };
-  offerTiming({ recorder, names, payloads, watchesQueries: () => coverage.seesAllQueries() }, !isOfProfile);
+  const pending = keepsAll ? undefined : followForRun(recorder, config.store);
+  offerTiming({ recorder, names, payloads, watchesQueries: () => coverage.seesAllQueries() }, !isForProfile);
   const handOverAll = (): void => {
     registrations.locate();
     recorder.handOver(true);
@@ -140,6 +140,7 @@ export function wire<Link extends WriterLink>(
     storeAtExit(recorder, (deadline) => {
       handOverAll();
       flushAtExit.call(link, deadline);
+      pending?.clear();
     });
   const subscriptions = new Subscriptions(recorder);
   const stopObserving = keepsAll ? undefined : watchUncaught(recorder);
@@ -147,7 +148,11 @@ export function wire<Link extends WriterLink>(
   let closing: Promise<void> | undefined;
 
   const lens: Lens = {
-    wrap: (bus, options) => buses.wrap(bus, options),
+    wrap(bus, options) {
+      const wrapped = buses.wrap(bus, options);
+      if (dataOf(bus, 'emitAsync')) recordErrorsOfLoadedNest(roots);
+      return wrapped;
+    },
     unwrap: (bus) => buses.unwrap(bus),
     trace: <T>(name: string, fn: (handle: StepHandle) => T, options?: TraceOptions, extra?: unknown) =>
       scopes.trace(name, checkScope('trace', name, fn), options, extra),
@@ -176,6 +181,7 @@ export function wire<Link extends WriterLink>(
       await nextTurn();
       handOverAll();
       await (closing ?? link.flush());
+      if (!recorder.buffer.hasSpans && link.backlogBytes() === 0) pending?.clear();
     },
     close() {
       if (!closing) recorder.noteExiting();
@@ -188,10 +194,11 @@ export function wire<Link extends WriterLink>(
         handOverAll();
         await Promise.all([link.close(), ...[...onClose].map((close) => close())]);
         cancelExit?.();
+        pending?.clear();
       });
       return closing;
     },
   };
   checkLensMethods(lens, warn);
-  return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose, coverage };
+  return { lens: Object.assign(lens, { [ENTRIES]: entries }), recorder, link, buses, onClose, coverage, pending };
 }

@@ -1,8 +1,9 @@
-import { appendFileSync, readFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { RUN_VARIABLE } from './config/environment.ts';
 import type { Config } from './config/load.ts';
 import type { RunNote } from './model/run-note.ts';
+import { PENDING_SUFFIX } from './pending-spans.ts';
 
 // `event-lens run` gives its processes a temporary folder, where they leave what does not go straight to the store.
 
@@ -29,14 +30,19 @@ export function tellRun(note: RunNote): void {
 
 export function readRunNotes(folder: string): RunNote[] {
   const text = readFileSync(join(folder, NOTES_FILE), { encoding: 'utf8', flag: 'a+' });
-  return [...new Set(text.split('\n'))].flatMap((line) => {
-    try {
-      return JSON.parse(line) as RunNote;
-    } catch {
-      // The last line is empty, and a full disk may have cut another.
-      return [];
-    }
-  });
+  const killed: RunNote[] = readdirSync(folder).some((name) => name.endsWith(PENDING_SUFFIX))
+    ? [{ type: 'killed' }]
+    : [];
+  return [...new Set(text.split('\n'))].flatMap(parseNote).concat(killed);
+}
+
+function parseNote(line: string): RunNote[] {
+  try {
+    return [JSON.parse(line)];
+  } catch {
+    // The last line is empty, and a full disk may have cut another.
+    return [];
+  }
 }
 
 /** A test lens takes a bus over from the app's own lens, and what it stores has to follow that one's options. */

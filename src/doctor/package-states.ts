@@ -32,9 +32,9 @@ const TRACED: Record<PackageKind, string> = {
   framework: 'Its requests are recorded.',
   'test runner': 'Under "event-lens run", and with createTestLens().',
 };
-const NO_WATCHER = 'Write a watcher for it (docs/watchers.md), or set allowUnwatched: ["NAME"].';
+const NO_WATCHER = 'Write a watcher for it, or set allowUnwatched: ["NAME"].';
 const UNSUPPORTED: Record<PackageKind, string> = {
-  bus: 'Its events are not seen. Use lens.wrap(bus, { adapter }); see docs/buses.md.',
+  bus: 'Its events are not seen. Use lens.wrap(bus, { adapter }).',
   database: `Its queries are not seen. ${NO_WATCHER}`,
   cache: `Its commands are not seen. ${NO_WATCHER}`,
   queue: 'Its messages are not seen. Send lens.context() with each, and use lens.trace(name, fn, { from }).',

@@ -3,16 +3,23 @@ import { ClientRequest, type IncomingMessage, type ServerResponse } from 'node:h
 import { Socket } from 'node:net';
 import { now } from '../model/clock.ts';
 import { pathPattern } from '../model/route.ts';
-import { type AppFunction, resume } from '../recorder/context.ts';
+import { type AppFunction, innermost, resume } from '../recorder/context.ts';
+import { LiveSpan } from '../recorder/live-span.ts';
 import { Patches } from '../recorder/patches.ts';
-import { CallContext, type CallScope, currentScope, noteContact, OutsideContext, sortTraces } from './recorded-call.ts';
+import type { Recorder } from '../recorder/recorder.ts';
+import { assignTraces, CallContext, type CallScope, currentScope, noteHandoff } from './recorded-call.ts';
 
 // A server that was listening before a recording began does not inherit its async context. So each request that this
 // process sends is matched with the one that arrives, by the two ends of their connection. No header is added.
 
-/** A request that this process has sent, and that no server in it has received yet. */
-interface SentRequest {
+interface Sender {
   scope: CallScope;
+  /** A listener or step has sent it, and so the server is likely a stand-in for another service. */
+  isFromSpan: boolean;
+}
+
+/** A request that this process has sent, and that no server in it has received yet. */
+interface SentRequest extends Sender {
   method: string;
   path: string;
   socket(): Socket | null | undefined;
@@ -27,18 +34,24 @@ interface UndiciMessage {
 
 /** A body may never end, as that of an event stream or one that nobody reads, so it is waited for only this long. */
 const BODY_WAIT_MS = 250;
+export const ANSWERED_500 = { name: 'HttpError', message: 'The app answered 500' };
 const OUTSIDE: CallScope = { calls: [] };
 
 const sent = new Set<SentRequest>();
 const httpSockets = new WeakSet<Socket>();
-let users = 0;
+/** The open test lenses, oldest first, and `undefined` for each `profileQueries` that is running. */
+const users: (Recorder | undefined)[] = [];
 let stopFollowing: (() => void) | undefined;
 
-/** Carries recorded calls into the servers of this process, until the function that it returns is called. */
-export function followRecordedCalls(): () => void {
-  if (users++ === 0) stopFollowing = follow();
+/**
+ * Carries recorded calls into the servers of this process, until the function that it returns is called. The newest
+ * test lens also gets the effects of the requests that belong to no call.
+ */
+export function followRecordedCalls(testLens?: Recorder): () => void {
+  if (users.push(testLens) === 1) stopFollowing = follow();
   return () => {
-    if (--users === 0) stopFollowing?.();
+    users.splice(users.indexOf(testLens), 1);
+    if (users.length === 0) stopFollowing?.();
   };
 }
 
@@ -47,8 +60,12 @@ export function noteRequestsElsewhere(): void {
   for (const request of sent) {
     if (!request.isOver()) continue;
     sent.delete(request);
-    noteContact('another HTTP server', request.scope);
+    noteHandoff('another HTTP server', request.scope);
   }
+}
+
+function currentSender(): Sender {
+  return { scope: currentScope() ?? OUTSIDE, isFromSpan: innermost() instanceof LiveSpan };
 }
 
 function follow(): () => void {
@@ -74,14 +91,14 @@ function follow(): () => void {
     return function (this: ClientRequest, ...args: unknown[]): unknown {
       const isOver = (): boolean => this.destroyed || Boolean((this as { res?: unknown }).res);
       const { method, path } = this;
-      addSent({ scope: currentScope() ?? OUTSIDE, method, path, socket: () => this.socket, isOver });
+      addSent({ ...currentSender(), method, path, socket: () => this.socket, isOver });
       return Reflect.apply(original(), this, args);
     };
   });
   // Only `create` comes in the caller's context, and only `sendHeaders` has the socket.
-  const created = new WeakMap<object, { scope: CallScope; isAnswered: boolean }>();
+  const created = new WeakMap<object, { sender: Sender; isAnswered: boolean }>();
   listen<UndiciMessage>('undici:request:create', ({ request }) =>
-    created.set(request, { scope: currentScope() ?? OUTSIDE, isAnswered: false }),
+    created.set(request, { sender: currentSender(), isAnswered: false }),
   );
   listen<UndiciMessage>('undici:request:headers', ({ request }) =>
     Object.assign(created.get(request) ?? {}, { isAnswered: true }),
@@ -91,7 +108,7 @@ function follow(): () => void {
     const state = created.get(request);
     const isOver = (): boolean => request.aborted || state?.isAnswered === true;
     httpSockets.add(socket);
-    addSent({ scope: state?.scope ?? OUTSIDE, method, path, socket: () => socket, isOver });
+    addSent({ ...(state?.sender ?? { scope: OUTSIDE, isFromSpan: true }), method, path, socket: () => socket, isOver });
   });
   listen('http.server.request.start', receive);
 
@@ -99,11 +116,11 @@ function follow(): () => void {
     return function (this: Socket & { _httpMessage?: unknown; _isStdio?: boolean }, ...args: unknown[]): unknown {
       const scope = this._httpMessage || this._isStdio || httpSockets.has(this) ? undefined : currentScope();
       // While it connects, the write is put off, and comes here again.
-      if (scope && !this.connecting) noteContact(this.remotePort ? `port ${this.remotePort}` : 'a pipe', scope);
+      if (scope && !this.connecting) noteHandoff(this.remotePort ? `port ${this.remotePort}` : 'a pipe', scope);
       return Reflect.apply(original(), this, args);
     };
   });
-  patches.onUndo(sortTraces());
+  patches.onUndo(assignTraces());
   patches.onUndo(() => sent.clear());
   return () => patches.undo();
 }
@@ -120,7 +137,7 @@ function receive({
 }) {
   const sender = [...sent].find((one) => isSenderOf(one, request));
   if (sender) sent.delete(sender);
-  const runInside = sender ? prepareContexts(sender.scope, request, response) : runOutside;
+  const runInside = prepareContexts(sender, request, response);
   // The server's own `emit` is replaced for this one call, since another tracer may have saved the inherited one.
   const once = new Patches();
   once.method(server, 'emit', (original) => {
@@ -152,10 +169,12 @@ type Runner = (fn: AppFunction, self: unknown, args: unknown[]) => unknown;
 const runOutside: Runner = (fn, self, args) => resume(undefined, fn, self, args);
 
 /** Makes a context for the request in each lens that records it, and returns the function that enters them. */
-function prepareContexts({ calls }: CallScope, request: IncomingMessage, response: ServerResponse): Runner {
-  const [first] = calls;
-  if (!first) return (fn, self, args) => resume(new OutsideContext(), fn, self, args);
-  const [path = ''] = first.recorder.snapshotter.redactor.url(request.url ?? '').split('?', 1);
+function prepareContexts(sender: Sender | undefined, request: IncomingMessage, response: ServerResponse): Runner {
+  const calls = sender?.scope.calls ?? [];
+  const testLens = users.findLast((recorder) => recorder !== undefined);
+  const recorders = [...new Set(calls.length > 0 ? calls.map(({ recorder }) => recorder) : testLens ? [testLens] : [])];
+  if (!recorders[0]) return runOutside;
+  const [path = ''] = recorders[0].snapshotter.redactor.url(request.url ?? '').split('?', 1);
   let isClosed = false;
   let giveUpAt = Number.POSITIVE_INFINITY;
   const isPending = (): boolean => {
@@ -163,13 +182,10 @@ function prepareContexts({ calls }: CallScope, request: IncomingMessage, respons
     return !isClosed && now() < giveUpAt;
   };
   const name = `${request.method} ${pathPattern(path)}`;
-  const scope = {
-    calls,
-    request: { name, isOpen: () => !isClosed, isPending },
-  };
-  for (const call of calls) call.requests.add(scope.request);
-  const byLens = new Map(calls.map((call) => [call.recorder, call]));
-  const contexts = [...byLens.values()].map((call) => [new CallContext(call.recorder, scope, name), call] as const);
+  const served = { name, isOpen: () => !isClosed, isPending };
+  for (const call of calls) call.requests.add(served);
+  const scope = calls.length > 0 ? { calls, request: served } : sender?.scope;
+  const contexts = recorders.map((recorder) => new CallContext(recorder, scope, name));
 
   new Patches().method(response, 'emit', (original) => {
     return function (this: unknown, ...args: unknown[]): unknown {
@@ -178,18 +194,15 @@ function prepareContexts({ calls }: CallScope, request: IncomingMessage, respons
       } finally {
         if (!isClosed && (args[0] === 'finish' || args[0] === 'close')) {
           isClosed = true;
-          const { statusCode } = response;
-          const error = { name: 'HttpError', message: `The app answered ${statusCode}` };
-          for (const [context, call] of contexts)
-            context.end(statusCode >= 500 && !context.isTraced(call) ? error : undefined);
+          // A framework answers 500 for a handler that threw. A stand-in for another service does so on purpose.
+          const hasFailed = response.statusCode === 500 && sender?.isFromSpan === false;
+          for (const context of contexts) context.end(hasFailed && !context.isTraced() ? ANSWERED_500 : undefined);
         }
       }
     };
   });
   return contexts.reduce<Runner>(
-    (outer, [context]) =>
-      (fn, self, args) =>
-        outer(context.run, context, [fn, self, args]),
+    (outer, context) => (fn, self, args) => outer(context.run, context, [fn, self, args]),
     runOutside,
   );
 }

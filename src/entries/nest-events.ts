@@ -3,6 +3,7 @@ import { classNameOf } from '../model/reflect.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { Entries } from '../recorder/entries.ts';
 import { Patches } from '../recorder/patches.ts';
+import { recordHandlerErrors } from './nest-errors.ts';
 
 /** The provider of @nestjs/event-emitter that subscribes each `@OnEvent` method. */
 export interface SubscribersLoader {
@@ -64,21 +65,5 @@ export function traceHandlers(loader: SubscribersLoader, entries: Entries): void
       return Reflect.apply(original(), this, args);
     };
   });
-  patches.method(loader, 'wrapFunctionInTryCatchBlocks', (original) => {
-    return function (this: unknown, instance: Record<string, AppFunction>, key: string, ...rest: unknown[]): unknown {
-      const record = entries.errorCatcher();
-      const handler = (...args: unknown[]): unknown => {
-        try {
-          const result = Reflect.apply(instance[key] as AppFunction, instance, args);
-          // Nest awaits it, so one more handler changes nothing.
-          if (types.isPromise(result)) result.then(undefined, record);
-          return result;
-        } catch (error) {
-          record(error);
-          throw error;
-        }
-      };
-      return Reflect.apply(original(), this, [{ [key]: handler }, key, ...rest]);
-    };
-  });
+  recordHandlerErrors(loader, () => entries.recorder.context());
 }

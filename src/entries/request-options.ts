@@ -1,6 +1,7 @@
 import { types } from 'node:util';
+import { isSensitive } from '../payload/sensitive.ts';
 import { textOf } from '../recorder/carrier.ts';
-import { idOf, publicIdOf, USER_KEYS } from '../recorder/id-of.ts';
+import { idOf, publicIdOf, USER_KEYS, userIdOf } from '../recorder/id-of.ts';
 
 // How to read what the functions `session`, `user`, `tags` and `route` return for a request.
 
@@ -13,17 +14,17 @@ export interface Reader {
 const SESSION_KEYS = ['id', '_id', 'sid', 'sessionId', 'sessionID'];
 
 export const SESSION: Reader = {
-  read: (value) => idOf(value, SESSION_KEYS),
+  read: (value) => idOf(value, SESSION_KEYS, Reflect.get, false),
   expected: `an id, or an object with one of ${SESSION_KEYS.join(', ')}`,
 };
 
-export const USER: Reader = { read: publicIdOf, expected: `an id, or an object with one of ${USER_KEYS.join(', ')}` };
+export const USER: Reader = { read: userIdOf, expected: `an id, or an object with one of ${USER_KEYS.join(', ')}` };
 
 export const TAG: Reader = {
   read(value) {
-    const texts = (Array.isArray(value) ? value : [value]).map((one) => {
+    const texts = (Array.isArray(value) && !isSensitive(value) ? value : [value]).map((one) => {
       if (typeof one === 'boolean') return String(one);
-      return types.isDate(one) ? (one.toJSON() ?? undefined) : publicIdOf(one);
+      return types.isDate(one) && !isSensitive(one) ? (one.toJSON() ?? undefined) : publicIdOf(one);
     });
     return texts.includes(undefined) ? undefined : texts.join(',');
   },

@@ -64,7 +64,7 @@ export function mergeUnwatched(packages: readonly UnwatchedPackage[]): Unwatched
 export function explainUnwatched(packages: readonly UnwatchedPackage[], whereToAllow: string): string {
   const names = JSON.stringify([...new Set(packages.map(({ name }) => name))]).replaceAll(',', ', ');
   return (
-    `The app has loaded what the lens cannot see: ${packages.map(describeUnwatched).join('; ')}. ` +
+    `The app uses what the lens cannot see: ${packages.map(describeUnwatched).join('; ')}. ` +
     `To check the rest without it, set allowUnwatched: ${names} ${whereToAllow}.`
   );
 }

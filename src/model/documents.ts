@@ -31,14 +31,8 @@ export interface Program {
   run?: string | undefined;
   unwatched?: UnwatchedPackage[];
   detects?: OptionalAnomaly[];
-}
-
-interface Losses {
-  /** When the store began to keep this document, and how many spans have been lost since. */
-  sinceMs: number;
-  spans: number;
-  /** 0 if there has been no loss since. */
-  latestMs: number;
+  /** On the document that `event-lens run` keeps for its command: what else the latest run of it did not record. */
+  missed?: string[];
 }
 
 /** What an app tells the writer about itself. A subscription without a filter has ended. */
@@ -61,9 +55,9 @@ export interface Documents {
   };
   programs: { key: [service: string, program: string]; value: Program };
   /** The latest `event-lens run`. */
-  runs: { key: ['latest']; value: { startedMs: number; endedMs: number } };
-  /** When spans were last lost. The counters say how many there were, but not when. */
-  losses: { key: ['latest']; value: Losses };
+  runs: { key: ['latest']; value: { startedMs: number; endedMs: number; hasUntracedRequests?: boolean } };
+  /** When spans were last lost, and how many had been by then. */
+  losses: { key: ['latest']; value: { latestMs: number; spans: number } };
   errors: { key: [service: string, id: string]; value: ErrorGroup };
   schedules: { key: [service: string, name: string]; value: Schedule };
   servers: { key: [host: string, pid: number, startedMs: number]; value: Server };

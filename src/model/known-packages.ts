@@ -43,7 +43,7 @@ export const KNOWN_PACKAGES: ReadonlyMap<string, KnownPackage> = new Map<string,
   ...unsupported(
     'database',
     `mongodb mysql mariadb sqlite3 libsql tedious msnodesqlv8 oracledb pg-native odbc ibm_db duckdb @duckdb/node-api
-     sql.js @prisma/client cassandra-driver neo4j-driver couchbase rethinkdb snowflake-sdk @clickhouse/client
+     sql.js pg-mem @prisma/client cassandra-driver neo4j-driver couchbase rethinkdb snowflake-sdk @clickhouse/client
      @elastic/elasticsearch @opensearch-project/opensearch @aws-sdk/client-dynamodb @google-cloud/firestore
      @google-cloud/spanner @google-cloud/bigquery @azure/cosmos`,
   ),

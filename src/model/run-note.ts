@@ -4,10 +4,14 @@ import type { UnwatchedPackage } from './coverage.ts';
 export type RunNote =
   /** The lens has started in a process of the app. */
   | { type: 'started' }
+  /** The process answered an HTTP request that is in no trace. */
+  | { type: 'served' }
+  /** The lens is switched off in this process. */
+  | { type: 'disabled' }
+  /** A process was killed with spans that may not have been stored. */
+  | { type: 'killed' }
   /** A span has begun. */
   | { type: 'recorded' }
-  /** The process answered an HTTP request. */
-  | { type: 'served' }
   /** The app's code used an emitter in a worker thread. */
   | { type: 'worker-thread' }
   /** An event that only a library emits and hears. */
@@ -15,7 +19,7 @@ export type RunNote =
   /** An event that the options `events` and `ignore` leave out. */
   | { type: 'ignored-event'; event: string }
   | { type: 'unwatched'; unwatched: UnwatchedPackage }
-  /** A lens of the app's own does not record into the store of the run. */
+  /** A lens of the app's own has recorded spans into another store than that of the run. */
   | { type: 'other-store'; store: string }
   /** The lens could not start, or lost spans without being able to count them. */
   | { type: 'failure'; message: string };

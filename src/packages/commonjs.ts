@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module';
+import Module, { createRequire } from 'node:module';
 import vm from 'node:vm';
 import { processWide, realProcess } from '../model/real-process.ts';
 import { Patches } from '../recorder/patches.ts';
@@ -9,19 +9,21 @@ export interface ModuleObserver {
   see(file: string, module: NodeJS.Module): void;
 }
 
-/** The same for one realm, which tells whether a function was compiled in it. The main realm takes them all. */
+/** An observer inside a sandbox owns only the modules that were compiled in its realm. One outside owns them all. */
 interface SandboxObserver extends ModuleObserver {
   owns(compiled: unknown): boolean;
 }
 
-const { cache } = createRequire(realProcess.execPath);
-/** Jest, and Vitest's vm pools, load modules themselves, into a realm and a registry of their own. */
-const isInSandbox = vm.runInThisContext('Function') !== Function;
+/** True inside Jest or one of Vitest's vm pools, which load modules themselves, into a realm and a registry of their own. */
+export const isInSandbox = vm.runInThisContext('Function') !== Function;
+const sandboxCache = isInSandbox ? createRequire(realProcess.execPath).cache : undefined;
+const observed = new WeakSet<object>();
 /** The list of sandbox observers holds them weakly, so that a finished test file can be collected. */
 const keptAlive: SandboxObserver[] = [];
 
 /** Tells the observer of the modules that have loaded so far, through `require` or `import`. */
 export function showLoadedModules(observer: ModuleObserver): void {
+  const cache = currentCache();
   for (const file of Object.keys(cache)) {
     const module = observer.wants(file) ? cache[file] : undefined;
     if (module) observer.see(file, module);
@@ -29,10 +31,14 @@ export function showLoadedModules(observer: ModuleObserver): void {
 }
 
 /**
- * Tells the observer of each module that loads from now on. Node assigns a new module to its cache, and an assignment
+ * Tells the observer of each module that has loaded or will; a second call does nothing unless the cache is a new one.
+ * Node assigns a new module to its cache, and an assignment
  * to a missing key goes to the prototype. Unlike a patch on `Module.prototype.load`, this adds no frame to the app's stacks.
  */
 export function observeModules(observer: ModuleObserver): void {
+  const cache = currentCache();
+  if (observed.has(cache)) return;
+  observed.add(cache);
   if (isInSandbox) observeSandboxes(observer);
   const prototype = new Proxy(Object.create(Object.getPrototypeOf(cache)), {
     set(target, file, module, receiver) {
@@ -42,13 +48,21 @@ export function observeModules(observer: ModuleObserver): void {
     },
   });
   Reflect.setPrototypeOf(cache, prototype);
+  showLoadedModules(observer);
 }
 
-/** Tells the observer of the modules that a test runner loads by itself: in this sandbox, or from outside in any. */
+/** A mocking library such as mockery replaces the whole cache. */
+function currentCache(): NodeJS.Dict<NodeJS.Module> {
+  return sandboxCache ?? (Module as unknown as { _cache: NodeJS.Dict<NodeJS.Module> })._cache;
+}
+
+/** Tells the observer of the modules that a test runner loads by itself. Called outside every sandbox, it covers them all. */
 export function observeSandboxes(observer: ModuleObserver): void {
   const own = { ...observer, owns: (compiled: unknown) => !isInSandbox || compiled instanceof Function };
   keptAlive.push(own);
-  processWide('sandboxObservers', hookCompiling).add(new WeakRef(own));
+  // A WeakRef of the sandbox's own class would keep its realm alive.
+  const MainWeakRef = vm.runInThisContext('WeakRef') as WeakRefConstructor;
+  processWide('sandboxObservers', hookCompiling).add(new MainWeakRef(own));
 }
 
 /** Jest 30 compiles a module with `vm.compileFunction`. Jest 29 and Vitest run a `vm.Script` that gives its function. */
@@ -96,9 +110,9 @@ function hookCompiling(): Set<WeakRef<SandboxObserver>> {
 
 /** Calls back once the module has loaded, which may be at once. The caller of `require` has not got its exports yet. */
 export function whenLoaded(module: NodeJS.Module, callback: () => void): void {
-  // A stand-in that a mocking library has put into the cache may have no such field.
   if (module.loaded !== false) {
-    callback();
+    // A stand-in that a mocking library has put into the cache has no `paths`, and is not the package.
+    if (Array.isArray(module.paths)) callback();
     return;
   }
   const earlier = Object.getOwnPropertyDescriptor(module, 'loaded');

@@ -2,9 +2,9 @@ import { sep } from 'node:path';
 import { KNOWN_PACKAGES, type KnownPackage } from '../model/known-packages.ts';
 import { isLibraryFile } from '../model/place.ts';
 import { type ModuleObserver, observeModules, observeSandboxes, showLoadedModules, whenLoaded } from './commonjs.ts';
+import { hasSandboxEsModules, listEsModulesIfChanged, listScripts } from './es-modules.ts';
 import { type PackageCopy, readPackage } from './manifest.ts';
 import { findCopies, findPackageOf } from './resolve.ts';
-import { listScriptsIfChanged } from './scripts.ts';
 
 // Which well-known packages the app has loaded, from wherever they are installed.
 
@@ -36,11 +36,8 @@ const observer: ModuleObserver = {
 
 /** The first call begins to follow what the app loads. */
 export function loadedPackages(): LoadedPackage[] {
-  if (!isObserving) {
-    isObserving = true;
-    observeModules(observer);
-    showLoadedModules(observer);
-  }
+  isObserving = true;
+  observeModules(observer);
   return [...loaded];
 }
 
@@ -76,25 +73,33 @@ export function findUnseenEsmCopies(roots: readonly string[]): PackageCopy[] {
   return findCopies(names, roots);
 }
 
-/** Adds the packages that were loaded as ES modules. It is slow; see `listScriptsIfChanged`. */
-export function findEsmPackages(roots: readonly string[]): void {
-  try {
-    for (const file of listScriptsIfChanged()) {
-      const copy = copyOf(file);
-      // nodemailer is the one supported package whose ES module build has classes of its own.
-      if ((copy?.isEsm || copy?.name === 'nodemailer') && !copy.modules.has(file)) add(copy, file, undefined);
-    }
-  } catch {
-    // Without the inspector, a package that is installed has to count as loaded.
-    for (const copy of findUnseenEsmCopies(roots))
-      add({ ...copy, ...(KNOWN_PACKAGES.get(copy.name) as KnownPackage), modules: new Map() }, '');
+/** Adds the packages that Node has loaded as ES modules. It is quick, and returns false if Node does not tell. */
+export function noteEsmPackages(): boolean {
+  return addEsmFiles(listEsModulesIfChanged());
+}
+
+/** The same by any means, some of them slow. */
+export function searchEsmPackages(): boolean {
+  return (noteEsmPackages() && !hasSandboxEsModules) || addEsmFiles(listScripts());
+}
+
+function addEsmFiles(files: readonly string[] | undefined): boolean {
+  for (const file of files ?? []) {
+    const copy = file.endsWith('.json') ? undefined : copyOf(file);
+    // nodemailer is the one supported package whose ES module build has classes of its own.
+    const isNews =
+      copy?.name === 'nodemailer'
+        ? /[\\/]esm[\\/]nodemailer\.js$/.test(file)
+        : copy?.oldest === undefined || copy.kind === 'bus';
+    if (copy && isNews) add(copy, file);
   }
+  return files !== undefined;
 }
 
 function add(copy: LoadedPackage, file: string, module?: NodeJS.Module): void {
   if (module && copy.oldest !== undefined) copy.modules.set(file, module);
+  if (!loaded.has(copy) || copy.kind !== 'bus') changes++;
   loaded.add(copy);
-  changes++;
   for (const listener of listeners) {
     try {
       listener(copy, file, module);

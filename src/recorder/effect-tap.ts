@@ -49,6 +49,8 @@ export class EffectTap implements WatcherTap {
   state: WatcherState = { state: 'watching' };
   /** The copies of its driver that it has met, by folder: why one could not be hooked, or undefined if it is. */
   readonly copies = new Map<string, string | undefined>();
+  /** While a recording runs: gives a context to the effects that have none, if it may have caused them. */
+  fallback: (() => Context | undefined) | undefined;
   private readonly names = new Map<string, EffectName>();
 
   constructor(roots: readonly string[]) {
@@ -73,12 +75,13 @@ export class EffectTap implements WatcherTap {
    * miss what happens inside the requests and steps of the app's own lens.
    */
   context(from = innermost()): Context | undefined {
-    if (!from?.outer) return from;
+    if (!from) return this.fallback?.();
+    if (!from.outer) return from;
     let nearest: Context | undefined;
     for (let context: Context | undefined = from; context; context = context.outer) {
       const lens = this.lenses.get(context.owner);
       if (!lens) continue;
-      if (context instanceof Veil && context.ignoring) return nearest ?? context;
+      if (context instanceof Veil && context.yieldsEffects) return nearest ?? context;
       if (lens.isTestLens) return context;
       nearest ??= context;
     }

@@ -136,20 +136,6 @@ export class Entries {
       this.recorder.warn(`Tags were left out: ${messageOf(error)}`, error);
     }
   }
-
-  /** For a framework that catches a listener's error before the bus can see it. Returns the function that records it. */
-  errorCatcher(): (error: unknown) => void {
-    const { recorder } = this;
-    const context = recorder.context();
-    const span = context instanceof Veil || context?.label.label.kind !== 'listener' ? undefined : context;
-    return (error) => {
-      try {
-        if (span?.open) recorder.fail(span, error);
-      } catch (fault) {
-        recorder.fault = fault;
-      }
-    };
-  }
 }
 
 /** How `event-lens/http` and `event-lens/nest` reach into a lens, which may come from the package's other build. */

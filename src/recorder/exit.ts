@@ -11,16 +11,21 @@ const exit = processWide('exit', () => {
   const state = {
     drains: new Set<(deadline: number) => void>(),
     patches: new Patches(),
-    hasDrained: false,
+    drained: new WeakSet<object>(),
     storeLastSpans(): void {
-      if (state.hasDrained) return;
-      state.hasDrained = true;
       const deadline = now() + EXIT_WAIT_MS;
-      for (const drain of state.drains) drain(deadline);
+      for (const drain of state.drains) {
+        state.drained.add(drain);
+        drain(deadline);
+      }
+    },
+    /** For an exit that has kept the lens's listener from running. */
+    storeIfMissed(): void {
+      if ([...state.drains].some((drain) => !state.drained.has(drain))) state.storeLastSpans();
     },
     /** An exit listener that throws keeps the later ones from running. */
     storeIfExiting(): void {
-      if ((realProcess as { _exiting?: boolean })._exiting) state.storeLastSpans();
+      if ((realProcess as { _exiting?: boolean })._exiting) state.storeIfMissed();
     },
   };
   return state;
@@ -53,7 +58,7 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
   return atExit(drain);
 }
 
-/** Returns the function that calls it off. */
+/** Calls `drain` when the process exits, and returns the function that cancels that. */
 export function atExit(drain: (deadline: number) => void): () => void {
   const { drains, patches } = exit;
   if (drains.size === 0) hookExit();
@@ -64,13 +69,13 @@ export function atExit(drain: (deadline: number) => void): () => void {
 }
 
 function hookExit(): void {
-  const { patches, storeLastSpans, storeIfExiting } = exit;
+  const { patches, storeIfMissed, storeLastSpans, storeIfExiting } = exit;
   realProcess.on('exit', storeLastSpans).on('uncaughtExceptionMonitor', storeIfExiting);
   patches.onUndo(() => realProcess.off('exit', storeLastSpans).off('uncaughtExceptionMonitor', storeIfExiting));
   // An earlier exit listener that calls `process.exit()` ends the process here, before the lens's listener has run.
   patches.method(realProcess, 'reallyExit', (original) => {
     return function (this: unknown, ...args: unknown[]): unknown {
-      storeLastSpans();
+      storeIfMissed();
       return Reflect.apply(original(), this, args);
     };
   });

@@ -112,6 +112,16 @@ export class Veil {
     this.ignoring = ignoring;
   }
 
+  /** The span that a dispatch or step in this context is recorded under. Without one it begins a trace. */
+  parentOfSpans(): LiveSpan | undefined {
+    return this.span;
+  }
+
+  /** Whether a lens further in should have the effects in this context, although this one is a test lens. */
+  get yieldsEffects(): boolean {
+    return this.ignoring;
+  }
+
   /** The span that an effect in this context is recorded under, if there is one. */
   parentOfEffects(): LiveSpan | undefined {
     return this.ignoring ? undefined : this.span;

@@ -6,6 +6,9 @@ export type Replace = (original: () => AppFunction) => AppFunction;
 
 const FUNCTION_KEYS: PropertyKey[] = ['length', 'name', 'prototype', 'arguments', 'caller'];
 
+/** For each replacement that has been undone, what it replaced. One that was left beneath another goes with that one. */
+const undone = new WeakMap<object, PropertyDescriptor | undefined>();
+
 /** Replaces methods on an object without changing its keys, and puts them back. */
 export class Patches {
   private readonly undos: (() => void)[] = [];
@@ -33,9 +36,12 @@ export class Patches {
       });
 
       this.onUndo(() => {
+        undone.set(value, own);
         // If something else has patched on top, ours stays beneath it and passes calls through.
         if (Object.getOwnPropertyDescriptor(target, key)?.value !== value) return;
-        if (own) Reflect.defineProperty(target, key, own);
+        let beneath = own;
+        while (beneath && undone.has(beneath.value)) beneath = undone.get(beneath.value);
+        if (beneath) Reflect.defineProperty(target, key, beneath);
         else Reflect.deleteProperty(target, key);
       });
     }

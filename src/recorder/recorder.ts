@@ -124,7 +124,7 @@ export class Recorder {
   /** Begins a span under the current one; or a trace, if there is none or it ended too long ago. */
   begin(label: LiveLabel, payload: unknown, flags = 0): LiveSpan {
     const context = contextOf(this);
-    const parent = context instanceof Veil ? context.span : context;
+    const parent = context instanceof Veil ? context.parentOfSpans() : context;
     if (!parent) {
       const replay = (context as Veil | undefined)?.replay;
       const root = this.beginTrace(label, payload, replay && { link: replay.link }, flags, replay?.hide);

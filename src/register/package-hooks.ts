@@ -1,6 +1,7 @@
 import { createRequire, register } from 'node:module';
 import { types } from 'node:util';
 import { ADDERS as EVENTEMITTER2_ADDERS } from '../buses/eventemitter2.ts';
+import { NEST_EVENTS as NEST } from '../entries/nest-errors.ts';
 import { traceHandlersOfClass } from '../entries/nest-events.ts';
 import { isOlder } from '../model/known-packages.ts';
 import { onPackageLoaded } from '../packages/loaded.ts';
@@ -16,7 +17,6 @@ const ENTRIES: Record<string, RegExp> = {
   emittery: /^index\.js$/,
   mitt: /^dist[\\/]mitt(?:\.umd)?\.m?js$/,
 };
-const NEST = '@nestjs/event-emitter';
 const NEST_FILE = /^dist[\\/](?:index|event-subscribers\.loader)\.js$/;
 const METHODS: Record<string, string[]> = {
   eventemitter3: ['on', 'addListener', 'once', 'emit'],

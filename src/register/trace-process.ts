@@ -31,16 +31,15 @@ const FLUSH_MS = 2000;
 export function traceProcess(): void {
   try {
     const main = mainFile();
-    if (
-      isSwitchedOff(process.env) ||
-      LAUNCHER.test(packageOf(main) ?? '') ||
-      LAUNCHER_FILE.test(main) ||
-      isOwnFile(main)
-    )
+    if (LAUNCHER.test(packageOf(main) ?? '') || LAUNCHER_FILE.test(main) || isOwnFile(main)) return;
+    if (isSwitchedOff(process.env)) {
+      tellRun({ type: 'disabled' });
       return;
+    }
     const config = loadConfig({ options: {}, where: '', environment: process.env, folder: process.cwd() });
     if (config.store === 'memory') throw new Error('the store is "memory", which nothing could read.');
     if (config.enabled) start(config, packageOf(main));
+    else tellRun({ type: 'disabled' });
   } catch (error) {
     const redactor = new Redactor({ keys: [], patterns: [] });
     const message = redactor.text(`Nothing is recorded: ${messageOf(error)}`, 1000);
@@ -58,7 +57,7 @@ function start(config: Config, mainPackage: string | undefined): void {
   const wrapper: AutoWrapper = new AutoWrapper({ ...own, config, memory: undefined }, new Chatter(config, mainPackage));
   Object.defineProperty(globalThis, ON_LENS, { value: wrapper.adopt.bind(wrapper) });
   tellRun({ type: 'started' });
-  if (runFolder) subscribe('http.server.request.start', () => tellRun({ type: 'served' }));
+  if (runFolder) subscribe('http.server.response.finish', reportIfUntraced);
   followSandboxes();
   hookNodeEmitters(wrapper);
   hookEventTargets(wrapper);
@@ -68,12 +67,18 @@ function start(config: Config, mainPackage: string | undefined): void {
   // A test runner kills its worker as soon as it has the results, so the spans have to be stored before those leave.
   new Patches().method(process, 'send', (original) => {
     return function (this: unknown, ...args: unknown[]): unknown {
-      const { recorder, link } = wrapper.lens;
+      const { recorder, link, pending } = wrapper.lens;
       recorder.handOver();
-      if (link.backlogBytes() > 0) link.flushNow?.(now() + FLUSH_MS);
+      if (link.backlogBytes() > 0 || pending?.hasAny) link.flushNow?.(now() + FLUSH_MS);
+      pending?.clear();
       return Reflect.apply(original(), this, args);
     };
   });
+}
+
+/** The middleware, and a recording, each give the response of a request that they trace an `emit` of its own. */
+function reportIfUntraced(message: unknown): void {
+  if (!Object.hasOwn((message as { response: object }).response, 'emit')) tellRun({ type: 'served' });
 }
 
 function mainFile(): string {

@@ -7,7 +7,8 @@ import { isRun } from '../model/span.ts';
 import { hasLossesSince } from '../store/losses.ts';
 import type { Store } from '../store/store.ts';
 import type { BudgetSet } from './budgets.ts';
-import { findUnwatchedDatabases, RENEWAL_MS, readPrograms } from './programs.ts';
+import { findUnwatchedDatabases, listMissedByRuns, RENEWAL_MS, readPrograms } from './programs.ts';
+import { readLatestRun } from './run.ts';
 import type { Scope } from './totals.ts';
 
 /** Something that a gate could not see, and in which a failure may be hidden. */
@@ -37,6 +38,13 @@ export async function findGaps(store: Store, scope: Scope, input: GateInput): Pr
 
   if (await hasLossesSince(store, sinceMs))
     gaps.push({ message: `${LOSSES} If that was in an earlier build, shorten --period.`, types: failOn });
+
+  for (const message of listMissedByRuns(programs)) gaps.push({ message, types: failOn });
+  if ((await readLatestRun(store))?.isEmpty)
+    gaps.push({
+      message: 'The latest "event-lens run" recorded nothing, so there is only older work to judge.',
+      types: failOn,
+    });
 
   const unwatchedBus = rollups.find(({ totals }) => totals.unwatched > 0)?.series.name;
   if (unwatchedBus !== undefined)

@@ -8,7 +8,7 @@ import { titleOf } from '../model/span.ts';
 import { lostSpans, type Store } from '../store/store.ts';
 import { applyBudgets, type BudgetedRuns, type BudgetSet, budgetsInForce } from './budgets.ts';
 import { findGaps } from './gate-gaps.ts';
-import { isLatestRunEmpty, isLibrarysOwn } from './run.ts';
+import { isLibrarysOwn, readLatestRun } from './run.ts';
 import { readSchemas } from './schemas.ts';
 import { findTraces } from './search.ts';
 import { countOver, percentileOf, readRollups, type Scope, withHungRuns } from './totals.ts';
@@ -60,8 +60,8 @@ export interface Verdict {
   empty: string | null;
   /** What could not be seen and may hide a failure, each with its way out. */
   incomplete: string[];
-  /** What was judged is older than the latest `event-lens run`, which recorded nothing. */
-  isLatestRunEmpty: boolean;
+  /** The latest `event-lens run` answered HTTP requests that are in no trace, so only their events were judged. */
+  untracedRequests: boolean;
   periodMs: number;
   percentile: number | null;
   budgetSource: BudgetSet['source'];
@@ -115,7 +115,7 @@ export async function gate(store: Store, scope: Scope, rules: GateRules): Promis
     passed: breaches.length + failures.length === 0 && (empty === null || rules.allowEmpty) && isWhole,
     empty,
     incomplete: gaps.map(({ message }) => message),
-    isLatestRunEmpty: rollups.length > 0 && (await isLatestRunEmpty(store)),
+    untracedRequests: (await readLatestRun(store))?.hasUntracedRequests ?? false,
     periodMs: scope.periodMs,
     percentile: rules.percentile ?? null,
     budgetSource: budgets.source,

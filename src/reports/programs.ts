@@ -13,6 +13,9 @@ export interface RecordedProgram extends Program {
 /** A program renews its document once a minute while it records, and a period of rollups may begin a minute early. */
 export const RENEWAL_MS = 2 * MINUTE_MS;
 
+/** How the name of a program begins that stands for one command of `event-lens run`. */
+export const RUN_PROGRAM = 'event-lens run ';
+
 /** The programs that were seen from that time on. */
 export async function readPrograms(store: Store, sinceMs: number, only?: string): Promise<RecordedProgram[]> {
   return (await store.documents('programs')).flatMap(({ key: [service, program], value }) =>
@@ -28,4 +31,9 @@ export function findUnwatchedDatabases(
   const isAllowed = compilePatterns(allowUnwatched);
   const all = programs.flatMap(({ unwatched = [] }) => unwatched);
   return mergeUnwatched(all.filter((one) => one.kind === 'database' && !one.isAllowed && !isAllowed(one.name)));
+}
+
+/** What the runs among these programs are known not to have recorded. */
+export function listMissedByRuns(programs: readonly Program[]): string[] {
+  return [...new Set(programs.flatMap(({ missed = [] }) => missed))];
 }

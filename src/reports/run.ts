@@ -1,9 +1,13 @@
+import { createHash } from 'node:crypto';
 import { TRACE_ANOMALIES } from '../model/anomaly.ts';
 import type { DocumentChange } from '../model/documents.ts';
+import { DAY_MS } from '../model/duration.ts';
+import type { RunNote } from '../model/run-note.ts';
 import { isChatter, isEffect, isRecordingStep, titleOf } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
-import { noteLosses } from '../store/losses.ts';
 import { emptyWrite, lostSpans, type Store } from '../store/store.ts';
+import { listMissed, listUnwatched, notesOfType } from './empty-run.ts';
+import { RUN_PROGRAM } from './programs.ts';
 import { findTraces } from './search.ts';
 
 /** What was recorded while one command ran. */
@@ -23,6 +27,7 @@ export interface RunSummary {
 }
 
 const MAX_READ = 2000;
+const PROGRAM_KEPT_MS = 90 * DAY_MS;
 /** Least serious first. */
 const RANKS = [
   'slow',
@@ -117,20 +122,43 @@ export async function summariseRun(store: Store, sinceMs: number, droppedBefore:
   };
 }
 
-/** `hasLosses`: a process has lost spans that it could not count. */
-export function noteRun(store: Store, startedMs: number, endedMs: number, hasLosses: boolean): Promise<void> {
-  const document: DocumentChange<'runs'> = {
-    collection: 'runs',
-    key: ['latest'],
-    change: () => ({ startedMs, endedMs }),
-  };
-  return store.write({ ...emptyWrite(), documents: [document, ...(hasLosses ? [noteLosses(0, true)] : [])] });
+export interface FinishedRun {
+  command: readonly string[];
+  service: string;
+  startedMs: number;
+  endedMs: number;
+  notes: readonly RunNote[];
 }
 
-/** Whether the latest `event-lens run` stored no trace, and nothing has since. */
-export async function isLatestRunEmpty(store: Store): Promise<boolean> {
+/** Besides the times of the latest run, each command has a document among the programs, until it is run again. */
+export function noteRun(store: Store, { command, service, startedMs, endedMs, notes }: FinishedRun): Promise<void> {
+  const hasUntracedRequests = notesOfType(notes, 'served').length > 0;
+  const run: DocumentChange<'runs'> = {
+    collection: 'runs',
+    key: ['latest'],
+    change: () => ({ startedMs, endedMs, hasUntracedRequests }),
+  };
+  const [unwatched, missed] = [listUnwatched(notes), listMissed(notes)];
+  const program: DocumentChange<'programs'> = {
+    collection: 'programs',
+    // The arguments may hold a secret.
+    key: [service, RUN_PROGRAM + createHash('sha256').update(command.join('\0')).digest('hex').slice(0, 4)],
+    expiresMs: endedMs + PROGRAM_KEPT_MS,
+    change: () =>
+      unwatched.length + missed.length > 0
+        ? { sla: {}, allowReplay: false, seenMs: endedMs, detects: [], unwatched, missed }
+        : undefined,
+  };
+  return store.write({ ...emptyWrite(), documents: [run, program] });
+}
+
+/** The latest `event-lens run` if nothing has been recorded since, and whether it stored any trace. */
+export async function readLatestRun(
+  store: Store,
+): Promise<{ isEmpty: boolean; hasUntracedRequests?: boolean } | undefined> {
   const run = (await store.documents('runs'))[0]?.value;
-  return run !== undefined && (await store.findTraces({ sinceMs: run.startedMs })).found.length === 0;
+  const hasTraces = async (sinceMs: number): Promise<boolean> => (await store.findTraces({ sinceMs })).found.length > 0;
+  return !run || (await hasTraces(run.endedMs)) ? undefined : { ...run, isEmpty: !(await hasTraces(run.startedMs)) };
 }
 
 /** When the latest run began: that of `event-lens run`, or whatever was recorded after it. Undefined if there was none. */

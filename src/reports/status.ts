@@ -1,6 +1,6 @@
 import type { UnwatchedPackage } from '../model/coverage.ts';
 import type { Store } from '../store/store.ts';
-import { RENEWAL_MS, readPrograms } from './programs.ts';
+import { RENEWAL_MS, RUN_PROGRAM, readPrograms } from './programs.ts';
 import { readWatchers, type WatcherStatus } from './watchers.ts';
 
 export interface Status {
@@ -28,6 +28,7 @@ export interface Status {
 export async function status(store: Store): Promise<Status> {
   const { traces, spans, bytes, oldestMs, newestMs, isEstimate = false } = await store.summary();
   const { sampledOut, marks, ...droppedBy } = await store.counters();
+  const programs = await readPrograms(store, (oldestMs ?? 0) - RENEWAL_MS);
   const timeOf = (ms: number | undefined): string | null => new Date(ms ?? Number.NaN).toJSON();
   const dropped = Object.values(droppedBy).reduce((sum, count) => sum + count);
   // A trace that was counted as sampled out before a `clear`, and kept after it, takes back more than is there.
@@ -43,9 +44,9 @@ export async function status(store: Store): Promise<Status> {
     oldest: timeOf(oldestMs),
     newest: timeOf(newestMs),
     watchers: await readWatchers(store),
-    unwatched: (await readPrograms(store, (oldestMs ?? 0) - RENEWAL_MS)).flatMap(
-      ({ service, program, unwatched = [] }) => unwatched.map((one) => ({ ...one, service, program })),
-    ),
+    unwatched: programs
+      .filter(({ program, seenMs }) => !program.startsWith(RUN_PROGRAM) || seenMs >= (newestMs ?? 0))
+      .flatMap(({ service, program, unwatched = [] }) => unwatched.map((one) => ({ ...one, service, program }))),
     outputs: (await store.documents('outputs')).flatMap(({ key: [service, name], value }) => {
       if (!value) return [];
       const { sent, lost, error = null, attemptedMs } = value;

@@ -14,7 +14,7 @@ export interface WatcherStatus {
 const REASONS = {
   watching: null,
   waiting: 'installed, and not loaded by the app',
-  absent: 'not loaded by the app',
+  absent: 'not found, and not loaded by the app',
   off: 'not among the "watchers"',
   failed: null,
 };

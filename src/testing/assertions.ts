@@ -72,7 +72,7 @@ function createAssertion(source: Source, name: string, check: Check): (...args: 
     } catch (error) {
       if (!(error instanceof AssertionError)) throw error;
       const problem =
-        `The recorded function sent something to ${through.join(' and ')}, where the lens cannot follow it. ` +
+        `The recorded function handed work to ${through.join(' and ')}, where the lens cannot follow it. ` +
         `Meanwhile other work began in this process, and with that work the assertion fails: ${error.message.split('\n')[0]}\n` +
         'Assert on the lens itself, which covers both.';
       wider.fail(problem, error.expected, error.actual);

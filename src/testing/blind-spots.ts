@@ -10,12 +10,13 @@ import {
 } from '../model/coverage.ts';
 import type { PackageKind } from '../model/known-packages.ts';
 import { quote } from '../model/lens-error.ts';
-import { compilePattern } from '../model/pattern.ts';
+import { compilePattern, compilePatterns } from '../model/pattern.ts';
 import { functionName } from '../model/reflect.ts';
 import { type Span, titleOf } from '../model/span.ts';
 import { QUERY_WATCHERS, WATCHER_NAMES } from '../model/watcher-names.ts';
 import { compileSelection, ownFunction } from '../recorder/names.ts';
 import { listenerName } from './chain.ts';
+import { isHttpMocked } from './http-mocks.ts';
 import type { LeftOutEvent, Source } from './source.ts';
 
 // An assertion that something did not happen is only true if the lens would have seen it happen. Each function here
@@ -81,6 +82,8 @@ export function whyNotSeenToEnd(seen: Seen, needsNoBus = false): string | undefi
   const request = source.findOpenRequest();
   if (request)
     return `The server is still answering ${request}. Read its body to the end, or abort it, inside record().`;
+  if (source.pendingIo)
+    return `Work that nobody awaits was still waiting for I/O (${source.pendingIo}) after a second. Await it, or stop it, inside record().`;
   const early = source.leftOut().find(({ isEarly, listeners }) => isEarly && listeners.length > 0);
   if (early) return explainLeftOut(early);
   const unfollowed = spans.find(({ attributes }) => attributes?.unfollowed);
@@ -89,14 +92,6 @@ export function whyNotSeenToEnd(seen: Seen, needsNoBus = false): string | undefi
   const noBus = source.whyNoBus();
   // A recording of a function that only queries needs no bus.
   return (noBus === NO_BUS && (spans.length > 0 || needsNoBus) ? undefined : noBus) ?? whyListenersUnseen(seen);
-}
-
-/** The body of such a loop runs in no trace, so its queries are not recorded at all. */
-export function whyLoopUnseen({ source, spans }: Seen): string | undefined {
-  const event = source.findEventOfOlderLoop(spans);
-  return (
-    event && `A loop that began before the recording reads ${event} through events.on(). Start it inside record().`
-  );
 }
 
 export function whyEffectsUnseen(seen: Seen, kind: string): string | undefined {
@@ -120,6 +115,12 @@ export function whyEffectsUnseen(seen: Seen, kind: string): string | undefined {
     `None of ${known.watchers.join(', ')} is watched, since the app has loaded none of them. ` +
     'Import its driver in the test, or hand a bundled one to its watcher.'
   );
+}
+
+/** A request that a mock answers never reaches the network, where the lens counts. */
+export function whyNoRequestsUnseen({ source }: Seen): string | undefined {
+  if (!isHttpMocked() || compilePatterns(source.config.allowUnwatched)('fetch')) return undefined;
+  return 'HTTP is mocked, and the lens may not see a request that the mock answers. Assert on the mock, or set allowUnwatched: ["fetch"].';
 }
 
 function whyPackagesUnseen({ source }: Seen, kind: PackageKind | undefined): string | undefined {

@@ -13,12 +13,12 @@ import {
   whyEffectsUnseen,
   whyEventUnseen,
   whyListenerUnseen,
-  whyLoopUnseen,
+  whyNoRequestsUnseen,
   whyNotSeenToEnd,
 } from './blind-spots.ts';
 import { type Chain, calledBy, chainOf, isNested, listenerName, plainChain } from './chain.ts';
 import type { Evidence } from './evidence.ts';
-import type { Predicate } from './predicate.ts';
+import { cannotAccept, type Predicate } from './predicate.ts';
 
 const MAX_LISTED = 10;
 
@@ -36,7 +36,11 @@ export const CHECKS = {
       const covered = isNested(listeners) ? descendants([node]).map(({ span }) => span) : [dispatch];
       const unwatched = covered.find(({ attributes }) => attributes?.listeners);
       if (unwatched)
-        evidence.fail(`The listeners of ${unwatched.name}${which} are not watched on this bus.`, expected, 'unknown');
+        evidence.fail(
+          `The listeners of ${unwatched.name}${which} are not watched on this bus. Wrap it with an adapter.`,
+          expected,
+          'unknown',
+        );
       const hint = evidence.spans.some(isRunning) ? ` Something is still running. ${WAIT}` : '';
       if (!isDeepStrictEqual(actual, expected))
         evidence.fail(`${dispatch.name}${which} did not set off the expected listeners.${hint}`, expected, actual);
@@ -85,6 +89,12 @@ export const CHECKS = {
     const dispatches = evidence.dispatches(event).filter((span) => !isPredicate || evidence.accepts(span, predicate));
     if (dispatches.length > 0)
       evidence.fail(`${name} was dispatched ${plural(dispatches.length, 'time')}.`, [], payloadsOf(dispatches));
+    if (isPredicate && cannotAccept(predicate))
+      evidence.fail(
+        'The predicate has no return statement, so it can accept no payload.',
+        String(predicate),
+        undefined,
+      );
     // A predicate may read `span.payload`.
     const noPayloads = isPredicate && !evidence.source.config.payloads ? 'Payloads are off.' : undefined;
     evidence.requireSight(
@@ -126,22 +136,25 @@ export const CHECKS = {
       if (!isDeepStrictEqual(actual, { ...effects }))
         evidence.fail(`${name} did not have the expected effects.`, effects, actual);
     }
+    if (effects.http === 0)
+      evidence.requireSight(`whether ${name} sent a request`, effects, whyNoRequestsUnseen(evidence));
   },
 
   assertMaxQueries(evidence: Evidence, count: number): void {
     const most = checkCount(count ?? Number.NaN) as number;
     const { isRecording } = evidence.source;
     const { length } = evidence.spans.filter(({ kind }) => kind === 'query');
-    if (length > most) evidence.fail(`There were ${plural(length, 'query', 'queries')}.`, `at most ${most}`, length);
+    if (length > most)
+      evidence.fail(
+        `There ${length === 1 ? 'was' : 'were'} ${plural(length, 'query', 'queries')}.`,
+        `at most ${most}`,
+        length,
+      );
     const outsideTraces =
       evidence.spans.length === 0 && !isRecording
         ? 'Nothing was recorded, and queries count only inside a trace or lens.record().'
         : undefined;
-    const reason =
-      whyEffectsUnseen(evidence, 'query') ??
-      outsideTraces ??
-      whyLoopUnseen(evidence) ??
-      whyNotSeenToEnd(evidence, isRecording);
+    const reason = whyEffectsUnseen(evidence, 'query') ?? outsideTraces ?? whyNotSeenToEnd(evidence, isRecording);
     evidence.requireSight('how many queries there were', `at most ${most}`, reason);
   },
 

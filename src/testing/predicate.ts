@@ -1,4 +1,5 @@
 import { isJsonObject, type Json } from '../model/json.ts';
+import { messageOf } from '../model/lens-error.ts';
 import type { Span } from '../model/span.ts';
 
 /** It gets the real payload, as it was before the first listener ran. The span has the redacted snapshot. */
@@ -10,19 +11,44 @@ const BUILT_IN = /^(?:Date|BigInt|Symbol|RegExp|URL|Map|Set|Buffer|\w*Array(?:Bu
 
 /** Whether the predicate accepts a dispatch, given the function that returns its real payload. */
 export function accepts(predicate: Predicate<never>, span: Span, realPayload: () => unknown): boolean {
-  const answer = askOfSnapshot(predicate, span) ?? { value: predicate(realPayload() as never, span) };
+  const answer = ask(predicate, span, realPayload);
   // A promise is truthy, so the assertion could never fail.
-  if (typeof (answer.value as PromiseLike<unknown> | undefined)?.then === 'function')
+  if (typeof (answer as PromiseLike<unknown> | undefined)?.then === 'function')
     throw new TypeError('The predicate is async; it must return its answer at once');
-  return Boolean(answer.value);
+  return Boolean(answer);
 }
 
-/**
- * A predicate may be written for the snapshot, as `({ at }) => at.$type === 'Date'` is. Its answer for the snapshot
- * counts if it has read such a field, and nothing that the snapshot hides or cuts.
- */
+/** True for a function whose body is a block without `return`, as in `(order) => { order.id === 1; }`. */
+export function cannotAccept(predicate: Predicate<never>): boolean {
+  const source = String(predicate);
+  return (
+    /^(?:function\b|(?:\w+|\([^)]*\))\s*=>\s*\{)/.test(source) &&
+    !/\b(?:return|throw|expect|assert|native code)\b/.test(source)
+  );
+}
+
+/** A predicate may be written for the snapshot, as `({ at }) => at.$type === 'Date'` is, and then that answers. */
+function ask(predicate: Predicate<never>, span: Span, realPayload: () => unknown): unknown {
+  const source = String(predicate);
+  if (source.includes('REDACTED')) return predicate(span.payload as never, span);
+  const first = source.includes('$type') ? askOfSnapshot(predicate, span) : undefined;
+  if (first) return first.value;
+  try {
+    return predicate(realPayload() as never, span) || askOfSnapshot(predicate, span)?.value;
+  } catch (error) {
+    const second = askOfSnapshot(predicate, span);
+    if (second) return second.value;
+    if (!/private (?:member|field|method)/.test(messageOf(error))) throw error;
+    throw new TypeError(
+      'The predicate reads a private field of an object that a listener has changed, and the lens cannot copy those. Read its public fields, or span.payload.',
+      { cause: error },
+    );
+  }
+}
+
+/** The answer for the snapshot, if the predicate reads its notation and nothing that it hides or cuts. */
 function askOfSnapshot(predicate: Predicate<never>, span: Span): { value: unknown } | undefined {
-  if (!NOTATION.test(String(predicate)) || !JSON.stringify(span.payload ?? null).includes('"$type"')) return undefined;
+  if (!JSON.stringify(span.payload ?? null).includes('"$type"')) return undefined;
   let [readsNotation, readsGap] = [false, false];
   const watched = (value: Json | undefined): unknown => {
     readsGap ||= typeof value === 'string' && /\[(?:REDACTED|cut: )/.test(value);

@@ -2,10 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Config, loadConfig } from '../config/load.ts';
-import { type Batch, INTS, TEXT_END } from '../model/batch.ts';
+import { ANOMALY_TYPES, type AnomalyType } from '../model/anomaly.ts';
+import { type Batch, INTS, LABEL, TEXT_END } from '../model/batch.ts';
 import { listDetected } from '../model/coverage.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { isSwitchedOff } from '../model/variables.ts';
+import { compileSelection } from '../recorder/names.ts';
 import { findAppConfig, runFolder, tellRun } from '../run-folder.ts';
 import { writerSettings } from '../settings.ts';
 import { BATCH_FILE_SUFFIX, encodeRecord, type TestLensRules } from '../writer/batch-file.ts';
@@ -32,7 +34,7 @@ export function findRunConfig(): Config | undefined {
 export class RunBatches {
   private readonly file = join(runFolder ?? '', randomUUID() + BATCH_FILE_SUFFIX);
   private readonly own: Config;
-  /** What is only worth writing once there is a span. */
+  /** The records of announcements, until the first span makes the file worth writing. */
   private held: Buffer[] | undefined = [];
 
   constructor(own: Config) {
@@ -43,7 +45,11 @@ export class RunBatches {
     const app = findRunConfig();
     if (!app) return;
     try {
-      const record = encodeRecord({ ...batch, lease: undefined, ...(!app.payloads && withoutPayloads(batch)) });
+      const record = encodeRecord({
+        ...batch,
+        lease: undefined,
+        ...withPayloadsOnlyOf(batch, this.createPayloadTest(app)),
+      });
       const isEmpty = batch.parts.length + batch.dropped + batch.marks.length + batch.readings.length === 0;
       if (this.held && isEmpty) {
         if (batch.announcements.length > 0) this.held.push(record);
@@ -57,16 +63,19 @@ export class RunBatches {
     }
   }
 
+  /** An app's lens that was made after this one may have rules of redaction that the snapshots have not followed. */
+  private createPayloadTest(app: Config): (event: string) => boolean {
+    const own = new Set([...this.own.redact.keys, ...this.own.redact.patterns].map(String));
+    const isRedacted = [...app.redact.keys, ...app.redact.patterns].every((rule) => own.has(String(rule)));
+    return app.payloads && isRedacted ? compileSelection(app) : () => false;
+  }
+
   /** The app's budgets, thresholds and muted names, with those that the test has set on top. */
   private rulesWith(app: Config): TestLensRules {
     const { own } = this;
     const sla = { ...app.sla, ...own.sla };
-    const mute = Object.fromEntries(
-      Object.keys({ ...app.mute, ...own.mute }).map((type) => [
-        type,
-        [app.mute[type] ?? [], own.mute[type] ?? []].flat(),
-      ]),
-    );
+    const muted = (type: AnomalyType): string[] => [app.ignore, app.mute[type] ?? [], own.mute[type] ?? []].flat();
+    const mute = Object.fromEntries(ANOMALY_TYPES.map((type) => [type, muted(type)]));
     const thresholds = THRESHOLDS.map((key) => [key, (own.chosen.includes(key) ? own : app)[key]]);
     return {
       ...(Object.fromEntries(thresholds) as Pick<Config, (typeof THRESHOLDS)[number]>),
@@ -76,6 +85,17 @@ export class RunBatches {
   }
 }
 
-function withoutPayloads({ ints }: Batch): Pick<Batch, 'ints' | 'text'> {
-  return { ints: ints.map((value, index) => (index % INTS === TEXT_END ? 0 : value)), text: new Uint8Array(0) };
+function withPayloadsOnlyOf(batch: Batch, isKept: (event: string) => boolean): Pick<Batch, 'ints' | 'text'> {
+  const [ints, payloads] = [batch.ints.slice(), [] as Uint8Array[]];
+  let [readTo, length] = [0, 0];
+  for (let at = 0; at < ints.length; at += INTS) {
+    const payload = batch.text.subarray(readTo, ints[at + TEXT_END]);
+    readTo += payload.length;
+    if (payload.length > 0 && isKept(batch.labels[ints[at + LABEL] as number]?.name ?? '')) {
+      payloads.push(payload);
+      length += payload.length;
+    }
+    ints[at + TEXT_END] = length;
+  }
+  return { ints, text: Buffer.concat(payloads) };
 }

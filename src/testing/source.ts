@@ -43,8 +43,8 @@ export interface Source {
   whyNoBus(): string | undefined;
   /** A request of the recorded function that a server in this process is still answering. */
   findOpenRequest(): string | undefined;
-  /** An event that the recording has passed to a `for await` loop over `events.on` from before it began. */
-  findEventOfOlderLoop(spans: readonly Span[]): string | undefined;
+  /** The type of some I/O that the recorded function has begun, and that had not ended when `record` gave up on it. */
+  pendingIo: string | undefined;
   /** Another test lens has recorded a part of the work, and has its effects. */
   hasOtherTestLens(): boolean;
   warn(message: string): void;

@@ -47,13 +47,13 @@ export class Sources {
       whyNotWatching: () => (recorder.paused ? PAUSED : undefined),
       whyNoBus: () => buses.blindness(),
       findOpenRequest: () => undefined,
-      findEventOfOlderLoop: () => undefined,
+      pendingIo: undefined,
       hasOtherTestLens: () => false,
     };
   }
 
   /** Call before the function runs, and call the result once it has been waited for. */
-  beginRecording(call: RecordedCall): () => Source {
+  beginRecording(call: RecordedCall): (pendingIo: string | undefined) => Source {
     const { recorder, buses, link, notes } = this.parts;
     const [{ generation }, { page }] = [link, notes];
     const whyNotWatching = (): string | undefined =>
@@ -61,17 +61,17 @@ export class Sources {
     const atStart = whyNotWatching();
     const tracesOf = (parts: Iterable<Part>): Trace[] =>
       this.read(() => link.traces(link.withContinuations([...parts].map(partIdOf), generation), generation));
-    return () => {
+    return (pendingIo) => {
       // What happens to the lens after this has no bearing on the recording.
       const [notWatching, noBus] = [atStart ?? whyNotWatching(), buses.blindness(true)];
       noteRequestsElsewhere();
-      const [contacts, { hasWokenOthers }] = [[...call.contacts], call];
+      const handoffs = [...call.handoffs];
       return {
         ...this.common(),
         isRecording: true,
         traces: () => tracesOf(call.parts),
         unattributed() {
-          const through = call.unattributed.size > 0 ? withoutDatabases(contacts, tracesOf(call.parts)) : [];
+          const through = call.unattributed.size > 0 ? withoutDatabases(handoffs, tracesOf(call.parts)) : [];
           return { traces: through.length > 0 ? tracesOf([...call.parts, ...call.unattributed]) : [], through };
         },
         originOf: ({ id }) => findOrigin(page, id),
@@ -80,17 +80,7 @@ export class Sources {
         whyNotWatching: () => notWatching,
         whyNoBus: () => noBus,
         findOpenRequest: () => [...call.requests].find(({ isOpen }) => isOpen())?.name,
-        findEventOfOlderLoop(spans) {
-          const waiters = hasWokenOthers ? spans.filter(({ attributes }) => attributes?.waiter) : [];
-          // Unlike that of `events.once`, the listener of such a loop stays on the bus.
-          const stays = (listener: object | undefined): boolean =>
-            buses
-              .taps()
-              .some(({ view }) =>
-                view?.events().some((event) => view.listeners(event).some((one) => one === listener)),
-              );
-          return waiters.find(({ id }) => stays(findOrigin(page, id)?.listener))?.event;
-        },
+        pendingIo,
         hasOtherTestLens: () => [...call.parts].some(({ owner }) => owner !== recorder && testRecorders.has(owner)),
       };
     };
@@ -119,12 +109,14 @@ export class Sources {
 
 function whyDropped(count: number): string | undefined {
   if (count === 0) return undefined;
-  return `At least ${plural(count, 'span')} found no room, so nothing can be asserted. Let the event loop turn between emits.`;
+  return `At least ${plural(count, 'span')} were dropped, so nothing can be asserted. Let the event loop turn between emits.`;
 }
 
-/** What is sent to a watched database is a query, and starts no work in this process. */
-function withoutDatabases(contacts: readonly string[], traces: readonly Trace[]): string[] {
-  const databases = traces.flatMap(({ spans }) => spans.flatMap(({ attributes }) => attributes?.database ?? []));
+/** What is sent to a watched database is a query, and starts no work in this process unless it is a `NOTIFY`. */
+function withoutDatabases(handoffs: readonly string[], traces: readonly Trace[]): string[] {
+  const queries = traces.flatMap(({ spans }) => spans.filter(({ kind }) => kind === 'query'));
+  if (queries.some(({ name }) => /^notify\b|\bpg_notify\b/i.test(name))) return [...handoffs];
+  const databases = queries.map(({ attributes }) => attributes?.database);
   const ports = new Set(databases.map((database) => `port ${/:(\d+)\//.exec(String(database))?.[1]}`));
-  return contacts.filter((contact) => !ports.has(contact));
+  return handoffs.filter((handoff) => !ports.has(handoff));
 }

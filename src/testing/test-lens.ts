@@ -1,18 +1,20 @@
 import type { Duration, Lens, LensOptions } from '../api.ts';
 import { type Config, configFromCode } from '../config/load.ts';
 import { followRecordedCalls } from '../entries/in-process-requests.ts';
-import { RecordedCall } from '../entries/recorded-call.ts';
+import { findStrayContext, RecordedCall } from '../entries/recorded-call.ts';
 import { wire } from '../lens.ts';
 import { ignoring, warnOfUnknownOptions } from '../model/arguments.ts';
 import { inMicrotask } from '../model/clock.ts';
+import { QUERY_WATCHERS } from '../model/watcher-names.ts';
+import { loadedPackages } from '../packages/loaded.ts';
 import type { Recorder } from '../recorder/recorder.ts';
 import { timeoutOf } from '../recorder/running.ts';
 import { checkFunction } from '../recorder/scopes.ts';
 import { type Assertions, assertionsOver } from './assertions.ts';
-import { noteContacts } from './contacts.ts';
 import type { AnyEvents } from './event-types.ts';
 import { carryContextThroughFakeTimers } from './fake-timers.ts';
 import { findRunConfig, RunBatches } from './run-batches.ts';
+import { runRecorded } from './run-recorded.ts';
 import { createShuffler, seedOf } from './shuffle.ts';
 import { Sources } from './sources.ts';
 import { TestLink } from './test-link.ts';
@@ -70,7 +72,10 @@ export function createTestLens<Events = AnyEvents>({
   recorder.onListener = (span, listener) => notes.listenerCalled(span, listener);
   recorder.onPartOpened = carryContextThroughFakeTimers;
   if (forRun) handOverPromptly(recorder);
-  wired.onClose.add(followRecordedCalls());
+  wired.onClose.add(followRecordedCalls(recorder));
+  // The watchers are shared by all lenses, and the fallback does nothing unless a recording is running.
+  for (const [name, tap] of wired.coverage.taps)
+    if (QUERY_WATCHERS.some((one) => one === name)) tap.fallback = findStrayContext;
 
   return {
     ...lens,
@@ -82,11 +87,12 @@ export function createTestLens<Events = AnyEvents>({
       const call = new RecordedCall(recorder);
       const finish = sources.beginRecording(call);
       carryContextThroughFakeTimers();
-      const stopNoting = noteContacts(call);
-      const result = await call.run('lens.record', run, timeoutMs).finally(stopNoting);
+      // A mocking library may have replaced the module cache since the lens was made.
+      loadedPackages();
+      const { result, pendingIo } = await runRecorded(call, run, timeoutMs);
       // Subscribers hear of it all before the caller goes on.
       recorder.handOver();
-      return { ...assertionsOver(finish()), result };
+      return { ...assertionsOver(finish(pendingIo)), result };
     },
     reset() {
       recorder.paused = false;

@@ -1,21 +1,19 @@
-import { now } from '../model/clock.ts';
 import { mergeUnwatched, type UnwatchedPackage } from '../model/coverage.ts';
-import { isOlder, type PackageKind } from '../model/known-packages.ts';
+import { isOlder, KNOWN_PACKAGES, type PackageKind } from '../model/known-packages.ts';
 import { compilePatterns, type NameTest } from '../model/pattern.ts';
 import { QUERY_WATCHERS, WATCHER_NAMES } from '../model/watcher-names.ts';
 import {
   countLoads,
-  findEsmPackages,
   findUnseenEsmCopies,
   type LoadedPackage,
   loadedPackages,
+  noteEsmPackages,
+  searchEsmPackages,
 } from '../packages/loaded.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 
 /** The kinds of package whose work would be in a trace if the lens could see it. */
 const REPORTED: readonly PackageKind[] = ['database', 'cache', 'queue', 'mail', 'bus'];
-/** Repeated searches for ES modules take no more than one part in this many of the time. */
-const SEARCH_SHARE = 20;
 
 /** Compares what the app has loaded with what one lens watches. */
 export class Coverage {
@@ -25,7 +23,7 @@ export class Coverage {
   private readonly isAllowed: NameTest;
   private reportedLoads = -1;
   private reported = '[]';
-  private nextSearchAt = 0;
+  private mayHaveEsm: boolean | undefined;
 
   constructor(taps: ReadonlyMap<string, EffectTap>, roots: readonly string[], allowUnwatched: readonly string[]) {
     this.taps = taps;
@@ -46,10 +44,13 @@ export class Coverage {
     return mergeUnwatched(all.filter(({ name, version }) => !version.startsWith('(') || !outer.has(name)));
   }
 
-  /** Those of one kind that a check must not pass over. It searches for ES modules first, which is slow. */
+  /** Those of one kind that an assertion must not pass over. */
   findBlocking(kind: PackageKind): UnwatchedPackage[] {
-    findEsmPackages(this.roots);
-    return this.unwatched().filter((one) => one.kind === kind && !one.isAllowed);
+    const reason = 'is installed, has no watcher, and may be in use';
+    const uncertain = (searchEsmPackages() ? [] : findUnseenEsmCopies(this.roots)).flatMap(({ name, version }) =>
+      KNOWN_PACKAGES.get(name)?.kind === kind ? { name, version, kind, reason, isAllowed: this.isAllowed(name) } : [],
+    );
+    return [...this.unwatched(), ...uncertain].filter((one) => one.kind === kind && !one.isAllowed);
   }
 
   /** Whether the app's own copy of a SQL driver is hooked. */
@@ -67,26 +68,14 @@ export class Coverage {
 
   /** Whether a count of 0 queries would be true. */
   seesAllQueries(): boolean {
-    this.searchOnce();
+    this.lookForEsm(false);
     return this.hasSqlDriver() && !this.unwatched().some(({ kind, isAllowed }) => kind === 'database' && !isAllowed);
   }
 
-  /** For production: searches for ES modules only if one that matters is installed, and only the first time. */
-  searchOnce(): void {
-    if (this.nextSearchAt === 0) this.searchIfInstalled();
-    this.nextSearchAt = Number.POSITIVE_INFINITY;
-  }
-
-  searchIfInstalled(): void {
-    if (findUnseenEsmCopies(this.roots).length > 0) findEsmPackages(this.roots);
-  }
-
-  /** For development: searches for ES modules as often as a small share of the time allows, and always at the end. */
-  searchOften(isEnding: boolean): void {
-    const start = now();
-    if (start < this.nextSearchAt && !isEnding) return;
-    findEsmPackages(this.roots);
-    this.nextSearchAt = start + (now() - start) * SEARCH_SHARE;
+  /** The first look takes a few milliseconds, so unless `always` is set there is none where no such package is installed. */
+  lookForEsm(always: boolean): void {
+    this.mayHaveEsm ??= always || findUnseenEsmCopies(this.roots).length > 0;
+    if (this.mayHaveEsm) noteEsmPackages();
   }
 
   /** The unwatched packages, if they are not those that the last call gave. */

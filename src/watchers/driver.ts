@@ -92,6 +92,15 @@ export function isInstalled(
   return entries.length > 0 && isTheApps;
 }
 
+interface EntryModule {
+  copy: LoadedPackage;
+  file: string;
+}
+
+/** The latest modules of each driver. After `jest.resetModules()` or the like, the app may still use an earlier one. */
+const entryModules = new WeakMap<Driver, Map<NodeJS.Module, EntryModule>>();
+const MAX_ENTRY_MODULES = 10;
+
 /** Hooks each copy of the driver as its entry point loads. Loading them all at start would cost up to a second. */
 function watchCopies(driver: Driver, tap: EffectTap, isHandedIn: boolean): void {
   const hook = (copy: Pick<LoadedPackage, 'folder'>, load: () => Exports): void => {
@@ -102,13 +111,21 @@ function watchCopies(driver: Driver, tap: EffectTap, isHandedIn: boolean): void 
       tap.setCopy(copy.folder, messageOf(error));
     }
   };
+  const hookEntry = (module: NodeJS.Module, { copy, file }: EntryModule): void => {
+    // Under Jest only the module's own `require` leads to the classes that the app has.
+    const require = Object.assign((request: string) => module.require(request), createRequire(file));
+    hook(copy, () => driver.exportsOf?.(module.exports, require) ?? module.exports);
+  };
+  for (const [module, entry] of entryModules.get(driver) ?? [])
+    if (entry.copy.modules.get(entry.file) !== module) hookEntry(module, entry);
   const stop = onPackageLoaded((copy, file, module) => {
     if ((copy.partOf ?? copy.name) !== driver.name) return;
     if (!module && !tap.copies.has(copy.folder)) tap.setCopy(copy.folder, isHandedIn ? undefined : OUT_OF_SIGHT);
     if (!module || !entriesOf(copy, driver).includes(file)) return;
-    // Under Jest only the module's own `require` leads to the classes that the app has.
-    const require = Object.assign((request: string) => module.require(request), createRequire(file));
-    hook(copy, () => driver.exportsOf?.(module.exports, require) ?? module.exports);
+    const known = entryModules.get(driver) ?? new Map();
+    entryModules.set(driver, known.set(module, { copy, file }));
+    if (known.size > MAX_ENTRY_MODULES) known.delete(known.keys().next().value);
+    hookEntry(module, { copy, file });
   });
   tap.patches.onUndo(stop);
   // Nothing tells when an ES module loads, so the builds that are in sight are hooked now.

@@ -7,7 +7,7 @@ import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { withAllTime } from '../model/rollup.ts';
 import type { Schedule } from '../model/schedule.ts';
-import { noteLosses } from '../store/losses.ts';
+import { dateLosses, noteLosses } from '../store/losses.ts';
 import { type Counters, lostSpans, type Store, StoreBusyError, type UseStore } from '../store/store.ts';
 import { Alerter } from './alerter.ts';
 import { Lookout } from './lookout.ts';
@@ -43,7 +43,7 @@ export class Keeper implements Receiver {
   private prunedAt = Number.NEGATIVE_INFINITY;
   private pruneIsDue = true;
   private isPruning = false;
-  private hasStored = false;
+  private hasDatedLosses = false;
   private pruneFailure: string | undefined;
 
   constructor(store: Store, settings: WriterSettings, host: KeeperHost) {
@@ -64,22 +64,21 @@ export class Keeper implements Receiver {
   async write({ notes, incidents, ...rest }: Commit): Promise<void> {
     const found = new Map<Note, Incident>();
     this.pruneIsDue = true;
-    const documents = [...changesOf(notes, found), ...this.lossesIn(rest.counters)];
+    const documents = [...changesOf(notes, found), ...(await this.undatedLosses()), ...lossesIn(rest.counters)];
     await this.use((store) => store.write({ ...rest, documents }));
-    this.hasStored = true;
     await this.tell([...incidents, ...found.values()], notes);
   }
 
   /** It prunes by itself, beside its deliveries. */
   async receive(sealed: readonly Buffer[]): Promise<void> {
     const found = new Map<Note, Incident>();
+    const undated = await this.undatedLosses();
     const parcels = sealed.map(unseal).map((parcel) => ({
       ...parcel,
       rollups: withAllTime(parcel.rollups),
-      documents: [...changesOf(parcel.notes, found), ...this.lossesIn(parcel.counters)],
+      documents: [...changesOf(parcel.notes, found), ...undated.splice(0), ...lossesIn(parcel.counters)],
     }));
     const fresh = (await this.use((store) => store.receive(parcels))) as typeof parcels;
-    this.hasStored ||= fresh.length > 0;
     const notes = fresh.flatMap((parcel) => parcel.notes);
     await this.tell(
       [...fresh.flatMap(({ incidents }) => incidents), ...notes.flatMap((note) => found.get(note) ?? [])],
@@ -124,9 +123,13 @@ export class Keeper implements Receiver {
     await this.host.guard(() => this.store.close());
   }
 
-  private lossesIn(counters: Counters): DocumentChange[] {
-    const spans = lostSpans(counters);
-    return spans > 0 || !this.hasStored ? [noteLosses(spans)] : [];
+  /** Once for each process, so that losses without a date do not keep a gate from passing for ever. */
+  private async undatedLosses(): Promise<DocumentChange[]> {
+    if (this.hasDatedLosses) return [];
+    // If the store cannot be read, the write that follows fails too, and reports it.
+    const counters = await this.use((store) => store.counters()).catch(() => undefined);
+    this.hasDatedLosses = counters !== undefined;
+    return counters && lostSpans(counters) > 0 ? [dateLosses(lostSpans(counters))] : [];
   }
 
   /** A store that is down is reported by the next write. One that answers, and fails alike twice, would grow unseen. */
@@ -159,6 +162,10 @@ export class Keeper implements Receiver {
       // The cooldown is in the store, whose failure the next write reports.
     }
   }
+}
+
+function lossesIn(counters: Counters): DocumentChange[] {
+  return lostSpans(counters) > 0 ? [noteLosses(lostSpans(counters))] : [];
 }
 
 /** Waits out another process's lock, for as long as it takes. Meanwhile the backlog grows, up to its limit. */

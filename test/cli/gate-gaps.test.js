@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { Budgets } from '../../src/detectors/sla.ts';
-import { hasLossesSince, noteLosses } from '../../src/store/losses.ts';
+import { dateLosses, hasLossesSince, noteLosses } from '../../src/store/losses.ts';
 import { MemoryStore } from '../../src/store/memory.ts';
 import { emptyCounters, emptyWrite } from '../../src/store/store.ts';
 import { SeriesNames } from '../../src/writer/series-names.ts';
@@ -97,7 +97,7 @@ describe('lost spans', () => {
     expect(await hasLossesSince(store, 0)).toBe(false);
     await store.write({ ...emptyWrite(), counters });
     expect(await hasLossesSince(store, Date.now() - 1000)).toBe(true);
-    await store.write({ ...emptyWrite(), documents: [noteLosses(0)] });
+    await store.write({ ...emptyWrite(), documents: [dateLosses(3)] });
     expect([await hasLossesSince(store, 0), await hasLossesSince(store, later())]).toEqual([true, false]);
     await store.write({ ...emptyWrite(), counters, documents: [noteLosses(3)] });
     expect([await hasLossesSince(store, Date.now() - 1000), await hasLossesSince(store, later())]).toEqual([

@@ -30,3 +30,12 @@ it.each([
     'Mail.bounce error',
   ]);
 });
+
+it.each(['await import', 'require'])('a lens that only wraps the bus records what Nest swallows: %s', async (load) => {
+  const wrapped = source(load)
+    .replace("('reflect-metadata');", `$& const lens = (${load}('event-lens')).createLens();`)
+    .replace('nest.get(EventEmitter2)', 'lens.wrap($&)');
+  const app = running({ 'app.cjs': wrapped });
+  expect((await app.traced(['env', '-u', 'NODE_OPTIONS', NODE, 'app.cjs']).done).code).toBe(0);
+  expect((await app.json('trace last')).spans.map(({ status }) => status)).toEqual(['ok', 'ok', 'error']);
+});

@@ -6,6 +6,7 @@ import { NODE, running } from '../support/running.js';
 
 const VITEST = [join(ROOT, 'node_modules/vitest/vitest.mjs'), 'run', '--globals'];
 const JEST = [join(ROOT, 'node_modules/jest/bin/jest.js'), '--no-cache', '--transform', '{}'];
+const EMIT = "new (require('node:events'))().emit('placed');";
 const RUNNERS = {
   Vitest: { args: VITEST },
   'Vitest in worker threads': { args: [...VITEST, '--pool', 'threads'] },
@@ -99,10 +100,26 @@ it("the app's own lens stores its last spans under Jest, in band and in workers"
     expect((await app.traced([NODE, ...JEST, flag]).done).stderr).toContain('2 traces (8 spans)');
 });
 
-it('the gate says so when the latest run recorded nothing', async () => {
-  const app = running({ 'app.cjs': `${LENS} createTestLens().wrap(new EventEmitter()).emit('a');` });
-  for (const args of [['app.cjs'], ['-e', '0']]) await app.traced([NODE, ...args]).done;
-  expect((await app.cli('assert-performance --fail-on storm')).stderr).toMatch(
-    /latest "event-lens run" recorded nothing/,
-  );
+it.each([
+  [/The latest "event-lens run" recorded nothing/, ''],
+  [/A process was killed/, `${EMIT} process.kill(process.pid, 'SIGKILL');`],
+  [/Worker threads are not traced/, `${EMIT} new (require('node:worker_threads').Worker)('./healthy.cjs');`],
+  [/own lens records into .*other.db/, `require('event-lens').createLens({ store: 'other.db' }).trace('a', () => {});`],
+])('an earlier healthy run does not pass the gate for one that was not recorded: %s', async (cause, source) => {
+  const app = running({ 'healthy.cjs': EMIT, 'app.cjs': source });
+  const gate = () => app.cli('assert-performance --fail-on storm');
+  await app.traced([NODE, 'healthy.cjs']).done;
+  expect((await gate()).code).toBe(0);
+  await app.traced([NODE, 'app.cjs']).done;
+  expect(await gate()).toMatchObject({ code: 2, stdout: expect.stringMatching(cause) });
+});
+
+it("the app's ignore option applies to what a test lens stores", async () => {
+  const app = running({
+    'event-lens.config.json': '{ "ignore": ["secret.*"] }',
+    'app.cjs': `${LENS} const bus = createTestLens().wrap(new EventEmitter()); bus.emit('open', 1); bus.emit('secret.set', 'MARK');`,
+  });
+  await app.traced([NODE, 'app.cjs']).done;
+  expect((await app.cli('trace last')).stdout).toContain('open');
+  expect(JSON.stringify(await app.json('trace last'))).not.toContain('MARK');
 });

@@ -120,7 +120,7 @@ describe('no assertion vouches for an absence', () => {
     run.assertEventNotDispatched('order.paid');
   });
 
-  it('once spans have found no room', () => {
+  it('once spans have were dropped', () => {
     const { lens, bus } = shop({ payloads: false, detectMutations: false }, () => new Promise(() => {}));
     for (let count = 0; count < 50_100; count++) bus.emit('order.placed');
     expect(() => lens.assertEventNotDispatched('other')).toThrow(/found no room/);

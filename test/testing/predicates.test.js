@@ -103,3 +103,29 @@ it('an event is found by its real name, although the recorded one is redacted or
     expect(() => lens.assertEventNotDispatched(name)).toThrow(/was dispatched 1 time/);
   }
 });
+
+it('gives the bytes as they were before a listener changed them', () => {
+  const lens = emitted({ data: Buffer.from('abc') }, ({ data }) => data.fill(0));
+  lens.assertEventDispatched('a', ({ data }) => data.toString() === 'abc');
+});
+
+it('does not answer from a private field that a listener has changed', () => {
+  class Account {
+    #balance = 5;
+    spend() {
+      this.#balance = 0;
+    }
+    get balance() {
+      return this.#balance;
+    }
+  }
+  const lens = emitted(new Account(), (account) => account.spend());
+  expect(() => lens.assertEventNotDispatched('a', ({ balance }) => balance === 5)).toThrow(/private field/);
+});
+
+it('refuses a predicate that returns nothing', () => {
+  const forgetful = ({ id }) => {
+    Boolean(id);
+  };
+  expect(() => emitted({ id: 1 }).assertEventNotDispatched('a', forgetful)).toThrow(/no return statement/);
+});

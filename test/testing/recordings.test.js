@@ -84,7 +84,7 @@ describe.each(Object.entries(MIDDLEWARE))('a server that was listening before, w
         run.assertEventNotDispatched('order.placed', ({ id }) => id !== counts[index]);
         run.assertEventChain('order.placed', ['charge']);
         run.assertNoExceptions();
-        expect(() => run.assertMaxQueries(counts[index])).toThrow(/There were/);
+        expect(() => run.assertMaxQueries(counts[index])).toThrow(/There (was|were)/);
       }
     }
   });
@@ -167,10 +167,10 @@ describe("the recorded function's own effects", () => {
       "step lens.record
       └─ http POST http://127.0.0.1:*/orders/:id
       step POST /orders/:id
-      └─ query select ?
-      ◆ order.placed
-      └─ charge
-         └─ query select ?"
+      ├─ query select ?
+      └─ ◆ order.placed
+         └─ charge
+            └─ query select ?"
     `);
   });
 
@@ -213,9 +213,7 @@ describe('work that comes back in a way that the lens cannot follow', () => {
     const { lens } = watching();
     const bus = lens.wrap(new EventEmitter());
     const run = await lens.record(await WAYS[way](() => bus.emit('hit')));
-    expect(() => run.assertEventNotDispatched('hit')).toThrow(
-      new RegExp(`sent something to ${way}.*hit was dispatched`),
-    );
+    expect(() => run.assertEventNotDispatched('hit')).toThrow(new RegExp(`handed work to ${way}.*hit was dispatched`));
     run.assertEventNotDispatched('other');
   });
 
@@ -229,7 +227,7 @@ describe('work that comes back in a way that the lens cannot follow', () => {
     })();
     const run = await lens.record(() => bus.emit('order.placed'));
     expect(() => run.assertEventNotDispatched('order.read')).toThrow(/already awaiting a promise/);
-    expect(() => run.assertMaxQueries(0)).toThrow(/reads order.placed through events.on/);
+    expect(() => run.assertMaxQueries(0)).toThrow(/already awaiting a promise.*3 queries/);
     const done = once(bus, 'done');
     (await lens.record(() => bus.emit('done'))).assertMaxQueries(0);
     await done;

@@ -9,7 +9,7 @@ import type { Screen } from '../terminal.ts';
 
 const SIGNS = { traced: ['✔', 'green'], 'needs-setup': ['▲', 'yellow'], unsupported: ['✖', 'red'] } as const;
 /** With less room than this beside the names, the advice goes on a line of its own. */
-const MIN_ADVICE_WIDTH = 30;
+const MIN_ADVICE_WIDTH = 50;
 
 export function doctor(program: Command): void {
   program
@@ -32,7 +32,9 @@ function render({ ok, runtime, config, store, packages }: Diagnosis, screen: Scr
   const titleOf = ({ name, version }: PackageState): string => printable(`${name} ${version}`);
   const width = Math.max(0, ...listed.map((one) => widthOf(titleOf(one))));
   const indirect = (['unsupported', 'needs-setup', 'traced'] as const).flatMap((state) => {
-    const names = new Set(packages.flatMap((one) => (one.state === state && !listed.includes(one) ? one.name : [])));
+    const names = new Set(
+      packages.flatMap((one) => (one.state === state && !listed.includes(one) ? titleOf(one) : [])),
+    );
     return names.size > 0 ? `${[...names].join(', ')} (${state})` : [];
   });
   const count = (state: PackageState['state']): number => listed.filter((one) => one.state === state).length;

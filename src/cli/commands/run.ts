@@ -57,14 +57,21 @@ export function run(program: Command): void {
         if (!ending) return;
         process.exitCode = ending.code ?? 1;
         const notes = [...readRunNotes(folder), ...(await storeTests(folder, config))];
-        const hasLosses = notes.some(({ type }) => type === 'failure');
         await using(config, async (store) => {
-          await noteRun(store, startedMs, Date.now() + 1, hasLosses);
+          await noteRun(store, {
+            command: [name, ...args],
+            service: config.service,
+            startedMs,
+            endedMs: Date.now() + 1,
+            notes,
+          });
           if (flags.quiet) return;
           if (isSwitchedOff(process.env) || !config.enabled)
             return say('event-lens: nothing was recorded, since the lens is switched off.');
           const summary = await summariseRun(store, startedMs, droppedBefore);
-          say(renderRunSummary(summary, { notes, ending }, command.optsWithGlobals<CommonFlags>()).join('\n'));
+          say(
+            renderRunSummary(summary, { notes, code: ending.code }, command.optsWithGlobals<CommonFlags>()).join('\n'),
+          );
         }).catch((error) => say(`event-lens: there is no summary. ${messageOf(error)}`));
         endAs(ending);
       } finally {

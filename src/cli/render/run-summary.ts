@@ -2,7 +2,14 @@ import { describeUnwatched } from '../../model/coverage.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import type { RunNote } from '../../model/run-note.ts';
-import { explainEmptyRun, listSome, listUnwatched, notesOfType, type RunEnding } from '../../reports/empty-run.ts';
+import {
+  explainEmptyRun,
+  listMissed,
+  listSome,
+  listUnwatched,
+  notesOfType,
+  UNTRACED_REQUESTS,
+} from '../../reports/empty-run.ts';
 import type { RunSummary } from '../../reports/run.ts';
 import type { CommonFlags } from '../command.ts';
 import { shellWord, truncateEnd } from './text.ts';
@@ -13,7 +20,7 @@ const MAX_MESSAGE = 240;
 
 export function renderRunSummary(
   summary: RunSummary,
-  { notes, ending }: { notes: readonly RunNote[]; ending: RunEnding },
+  { notes, code }: { notes: readonly RunNote[]; code: number | null },
   { store, config }: CommonFlags,
 ): string[] {
   const { traces, spans, dropped, failed, findings, worst, isPartial, isAllChatter } = summary;
@@ -29,13 +36,13 @@ export function renderRunSummary(
   );
   const leftOut = notesOfType(notes, 'library-event').map(({ library }) => library);
   const named = listSome(leftOut, MAX_LIBRARIES);
-  const causes = isAllChatter ? explainEmptyRun(notes, ending, traces > 0) : [];
-  const failures = notesOfType(notes, 'failure').map(({ message }) => message);
+  const causes = isAllChatter ? explainEmptyRun(notes, code, traces > 0) : [];
+  const missed = [...listMissed(notes), ...notesOfType(notes, 'served').map(() => UNTRACED_REQUESTS)];
   return [
     '',
     `event-lens: ${traces > 0 ? `${figures.join(', ')}.` : 'no traces.'}`,
     ...(traces > 0 && isAllChatter ? ["  No event of the app was seen: these are libraries' own."] : []),
-    ...[...failures.slice(0, MAX_FINDINGS), ...causes].map((line) => `  ${printable(line)}`),
+    ...[...missed.slice(0, MAX_FINDINGS), ...causes].map((line) => `  ${printable(line)}`),
     ...findings.slice(0, MAX_FINDINGS).map(({ type, message, traces: count }) => {
       return `  ${type === 'error' ? '✖' : '▲'} ${type}: ${truncateEnd(printable(message), MAX_MESSAGE)}${count > 1 ? ` (${plural(count, 'trace')})` : ''}`;
     }),

@@ -2,6 +2,7 @@ import { formatDuration } from '../../model/duration.ts';
 import { formatCount, plural } from '../../model/figures.ts';
 import { printable } from '../../model/printable.ts';
 import { titleOf } from '../../model/span.ts';
+import { UNTRACED_REQUESTS } from '../../reports/empty-run.ts';
 import type { Check, Failure, Verdict } from '../../reports/gate.ts';
 import { type Case, NOT_WHOLE, type Outcome, verdictWord } from './outcome.ts';
 import { traceCommand } from './text.ts';
@@ -29,7 +30,7 @@ export function outcomeOf(verdict: Verdict): Outcome {
 }
 
 /** What the verdict does not cover. */
-function warningsOf({ unmatched, unchecked, dropped, empty, incomplete, isLatestRunEmpty }: Verdict): string[] {
+function warningsOf({ unmatched, unchecked, dropped, empty, incomplete, untracedRequests }: Verdict): string[] {
   return [
     ...(empty === null && incomplete.length === 0 && unchecked.length > 0
       ? ['No listener has enough runs on both sides to look for a regression.']
@@ -42,7 +43,7 @@ function warningsOf({ unmatched, unchecked, dropped, empty, incomplete, isLatest
           `This store has dropped ${plural(dropped, 'span')} in all, which could not be judged; see "event-lens status".`,
         ]
       : []),
-    ...(isLatestRunEmpty ? ['The latest "event-lens run" recorded nothing, so this judges earlier ones.'] : []),
+    ...(untracedRequests ? [UNTRACED_REQUESTS] : []),
     ...(empty === null ? [] : [empty]),
   ];
 }

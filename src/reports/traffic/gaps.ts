@@ -5,7 +5,7 @@ import { WHOLE } from '../../model/restore.ts';
 import { hasLossesSince } from '../../store/losses.ts';
 import type { Store } from '../../store/store.ts';
 import { IN_CONFIG, LOSSES } from '../gate-gaps.ts';
-import { findUnwatchedDatabases, readPrograms } from '../programs.ts';
+import { findUnwatchedDatabases, listMissedByRuns, readPrograms } from '../programs.ts';
 import { hasSqlDriver } from '../watchers.ts';
 import { describePath } from './contract.ts';
 import { isAny } from './lock.ts';
@@ -28,7 +28,9 @@ export async function findContractGaps(store: Store, input: ContractInput): Prom
     gaps.push(
       `The traces lack ${plural(traffic.missing, 'span')}, since a trace keeps 10,000 and a contract 5,000 events.`,
     );
-  const databases = findUnwatchedDatabases(await readPrograms(store, sinceMs, service), allowUnwatched);
+  const programs = await readPrograms(store, sinceMs, service);
+  gaps.push(...listMissedByRuns(programs));
+  const databases = findUnwatchedDatabases(programs, allowUnwatched);
   if (databases.length > 0) gaps.push(explainUnwatched(databases, IN_CONFIG));
   else if (lock && haveQueriesVanished(traffic, lock) && !(await hasSqlDriver(store, service)))
     gaps.push(

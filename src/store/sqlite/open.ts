@@ -136,7 +136,7 @@ export function explain(error: unknown, path: string, what: 'store' | 'spool' = 
   if (code === 'ERR_DLOPEN_FAILED' || /bindings file|NODE_MODULE_VERSION|better_sqlite3\.node'/.test(message)) {
     return failure(
       `The native part of better-sqlite3 is missing, or was built for another version of Node. ` +
-        'Allow its install script and run "npm rebuild better-sqlite3".',
+        'Allow its install script and run "npm rebuild better-sqlite3"; with pnpm, "pnpm approve-builds".',
     );
   }
   if (/^(?:SQLITE_(?:CANTOPEN|READONLY|PERM)|E[A-Z]+$)/.test(code)) {
