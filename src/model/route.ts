@@ -1,4 +1,4 @@
-import { hasId } from './pattern.ts';
+import { hasId, looksRandom } from './pattern.ts';
 
 const MAX_PATH = 500;
 /** The segment after one of these is a secret, whatever it looks like. */
@@ -14,12 +14,34 @@ export function isVariable(segment: string): boolean {
   );
 }
 
-/** Whether a segment of a path may be a secret: opaque and long, or after a word such as `reset`. Ids are not. */
-export function isSecretSegment(segment: string, previous = ''): boolean {
-  if (/^(?:token|secret|reset|invite|verify|confirm|otp)s?$/i.test(previous))
-    return segment !== '' && !/^[a-z-]{1,15}$/.test(segment);
-  const isId = /^(?:\d+|[\da-f]{24}|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12})$/i.test(segment);
-  return segment.length > 24 && !isId && /[A-Za-z]\d+[A-Za-z]|\d:|(?:[a-z][A-Z]\w*?){4}/.test(segment.slice(0, 60));
+/** Integers, ObjectIds, UUIDs, ULIDs, cuids, and ids with a prefix for their type, as Stripe's and Twilio's have. */
+const ID =
+  /^(?:\d+|[\da-f]{24}|[\dA-Fa-f]{8}(?:-[\dA-Fa-f]{4}){3}-[\dA-Fa-f]{12}|[0-7][\dA-HJKMNP-TV-Z]{25}|c[a-z\d]{24}|[a-z]{2,8}_[A-Za-z\d]{8,32}|[A-Z]{2}[\da-f]{32})$/;
+/** A segment with one of these words is followed by a token. */
+const BEFORE_TOKEN =
+  /(?:^|[-_]|(?<=[a-z])(?=[A-Z]))(?:token|secret|reset|invite|invitation|verify|verification|confirm|otp|password|magic|activate|activation|unsubscribe|recover|recovery|api[-_]?key)s?(?:$|[-_])|^(?:reset|verify|confirm|magic)(?:password|email|link)$/i;
+/** Fixed words, a route's parameter, a file, or a number too short to be a code. */
+const NO_TOKEN = /^(?:(?:[a-z]{1,15}(?:[-_]|[A-Z](?=[a-z]{2})|$)){0,5}|[:{*[$].*|v?\d{1,3}|[\w-]+\.[a-z]{2,4})$/;
+
+/** Whether a text of at least that length reads as generated, and not as words or a well-known kind of id. */
+export function isOpaque(text: string, shortest: number): boolean {
+  if (text.length < shortest || !/^[\w+/=.:~%-]+$/.test(text.slice(0, 200)) || ID.test(text)) return false;
+  const parts = text.slice(0, 100).split(/[-_.:/]/);
+  const isGenerated = (part: string): boolean =>
+    part.length >= 8 && /\d[A-Za-z]+\d|[A-Za-z]\d+[A-Za-z]+$|(?:[a-z][A-Z]{2}.*){2}/.test(part) && !ID.test(part);
+  return parts.some((part) => isGenerated(part) || (part.length >= 16 && looksRandom(part.slice(0, 64))));
+}
+
+/** Whether that segment of a path may be a secret: after a word such as `reset`, or long and opaque. Ids are not. */
+export function isSecretSegment(segments: readonly string[], index: number): boolean {
+  const [segment = '', previous = ''] = [segments[index], segments[index - 1]];
+  if (NO_TOKEN.test(segment)) return false;
+  if (BEFORE_TOKEN.test(previous)) return true;
+  // Some links have the user's id between the word and the token.
+  if (BEFORE_TOKEN.test(segments[index - 2] ?? '') || /^sessions?$/.test(previous)) return isOpaque(segment, 8);
+  return (
+    !/^(?:commits?|blobs?|trees?|sha\d*)$/.test(previous) && !/\.[a-z\d]{2,5}$/.test(segment) && isOpaque(segment, 25)
+  );
 }
 
 /** A URL's path with its ids as `:id`, and without its query. */
@@ -28,7 +50,7 @@ export function pathPattern(url: string): string {
   return path
     .split('/')
     .map((segment, index, all) =>
-      isVariable(segment) || segment === '[REDACTED]' || isSecretSegment(segment, all[index - 1]) ? ':id' : segment,
+      isVariable(segment) || segment === '[REDACTED]' || isSecretSegment(all, index) ? ':id' : segment,
     )
     .join('/');
 }

@@ -1,5 +1,5 @@
 import { dataOf } from '../model/reflect.ts';
-import { REDACTED } from './redactor.ts';
+import { REDACTED } from './redacted.ts';
 
 // Drivers quote values in their errors, as in `Duplicate entry 'ann@example.com'`, and ORMs add the bindings.
 
@@ -27,10 +27,19 @@ export function messageWithoutValues(error: object, message: string): string | u
   // Knex puts the statement, with its values filled in, in front of the driver's message.
   const own = messages.get(error);
   if (own !== undefined) return withoutValues(own);
-  const isWrapper = LINKS.some((link) => messages.has(dataOf(error, link) as object));
+  if (isFromServer(error)) return withoutValues(message);
+  const isWrapper = LINKS.map((link) => dataOf(error, link) as object).some(
+    (one) => messages.has(one) || isFromServer(one),
+  );
   return isWrapper
     ? withoutValues(message.slice(0, MAX_MESSAGE).replace(/(\b(?:params|parameters|bindings): ).*/is, `$1${REDACTED}`))
     : undefined;
+}
+
+/** An error of PostgreSQL or MySQL that no watcher saw, known by the fields of the server's answer. */
+function isFromServer(error: unknown): boolean {
+  if (typeof error !== 'object' || error === null) return false;
+  return ['routine', 'sqlState'].some((field) => typeof dataOf(error, field) === 'string');
 }
 
 /** Servers do not escape the quotes inside a value, so all from the first quote on goes, but for a known ending. */

@@ -4,7 +4,7 @@ import { dataOf, errorHeading, readBuiltIn } from '../model/reflect.ts';
 import type { SpanError } from '../model/span.ts';
 import { messageWithoutValues } from './driver-errors.ts';
 import { type Secrets, withoutSecrets } from './known-secrets.ts';
-import { REDACTED } from './redactor.ts';
+import { REDACTED } from './redacted.ts';
 import { isSensitive } from './sensitive.ts';
 import type { Snapshotter } from './snapshot.ts';
 import { readStack } from './stack.ts';
@@ -36,7 +36,10 @@ export function snapshotError(thrown: unknown, snapshotter: Snapshotter, secrets
       return { name: typeof value, message: clean(snapshotter.toText(value)) };
     const { name, message } = errorHeading(value);
     const shown = messageWithoutValues(value, message);
-    const error: SpanError = { name: redactor.text(name, MAX_NAME), message: clean(shown ?? message) };
+    const error: SpanError = {
+      name: redactor.text(withoutSecrets(name, known), MAX_NAME),
+      message: clean(shown ?? message),
+    };
     const stack = readStack(value, name, message);
     if (stack) {
       // A long message is cut inside the stack too, or it would crowd out the frames.
@@ -49,8 +52,8 @@ export function snapshotError(thrown: unknown, snapshotter: Snapshotter, secrets
       error.stack = redactor.text(cleanLines.join('\n'), MAX_STACK);
     }
     const code = dataOf(value, 'code');
-    if (typeof code === 'string') error.code = redactor.text(code, MAX_NAME);
-    if (typeof code === 'number') error.code = code;
+    if (typeof code === 'string') error.code = redactor.text(withoutSecrets(code, known), MAX_NAME);
+    if (typeof code === 'number') error.code = withoutSecrets(`${code}`, known) === `${code}` ? code : REDACTED;
     const cause = dataOf(value, 'cause');
     if (cause !== undefined && isNew(cause)) error.cause = copy(cause);
     const members = dataOf(value, 'errors');

@@ -1,7 +1,10 @@
 import { types } from 'node:util';
 import { isJsonObject, type Json } from '../model/json.ts';
 import { dataOf } from '../model/reflect.ts';
-import { REDACTED } from './redactor.ts';
+import { REDACTED } from './redacted.ts';
+import { createKeyJudge, wordsOf } from './secret-keys.ts';
+import { isSensitive } from './sensitive.ts';
+import { listKeys } from './wide-objects.ts';
 
 // Secrets that are known by their value: those that a user supplies for a replay, and those that a key rule has hidden.
 
@@ -20,23 +23,45 @@ const MAX_SECRET_LENGTH = 8192;
 const MAX_VISITED = 32;
 const OWN_KEY = /^(?:\$type|errorOf|offsetMs|clues)$/;
 
-/** Adds a value that a snapshot hides, or the texts and numbers inside it. It runs none of the app's code. */
+/** A snapshot keeps less of a text than this. */
+const MAX_SEARCHED = 4096;
+const DESCRIBES =
+  /^(?:id|name|username|user|email|role|scope|type|kind|provider|method|tenant|url|host|port|region|at|in|exp)s?$/i;
+const judgeKey = createKeyJudge([]);
+
+/** Adds a value that a snapshot hides, or the secrets inside it. It runs none of the app's code. */
 export function withSecret(secrets: Secrets | undefined, value: unknown): Secrets | undefined {
   if (typeof value !== 'object' || value === null) return withLeaf(secrets, value);
   let all = secrets;
   const queue = [value];
+  const isAllSecret = isSensitive(value);
   let visited = 0;
   for (const object of queue) {
     if (types.isProxy(object) || ArrayBuffer.isView(object)) continue;
-    const keys = Array.isArray(object) ? object.keys() : Object.keys(object);
+    const keys = Array.isArray(object) ? object.keys() : listKeys(object, 100).names;
     for (const key of keys) {
       if (++visited > MAX_VISITED) return all;
       const inner = dataOf(object, key);
+      if (!types.isProxy(inner) && Array.isArray(inner) && !isAllSecret && !isSecretInside(key)) continue;
       if (typeof inner === 'object' && inner !== null) queue.push(inner);
-      else all = withLeaf(all, inner);
+      else if (isAllSecret || isSecretInside(key)) all = withLeaf(all, inner);
     }
   }
   return all;
+}
+
+/** An object under `auth` is hidden whole, but its `userId` and `role` are no secret where an error names them. */
+function isSecretInside(key: string | number): boolean {
+  return typeof key === 'number' || judgeKey(key) !== 'plain' || !DESCRIBES.test(wordsOf(key).at(-1) ?? '');
+}
+
+/** A quick test for each text of a payload. It looks only for secrets that are too long to be there by chance. */
+export function quotesSecret(text: string, secrets: Secrets | undefined): boolean {
+  if (secrets === undefined || text.length < SHORTEST_IN_WORD) return false;
+  const head = text.length > MAX_SEARCHED ? text.slice(0, MAX_SEARCHED) : text;
+  for (const secret of secrets)
+    if (typeof secret === 'string' && secret.length >= SHORTEST_IN_WORD && head.includes(secret)) return true;
+  return false;
 }
 
 /** Past the limit, the oldest gives way. */

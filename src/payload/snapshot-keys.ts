@@ -1,12 +1,10 @@
+import { type NumberRole, numberRoleOf } from './account-numbers.ts';
 import type { Redactor } from './redactor.ts';
-import type { KeyVerdict } from './secret-keys.ts';
+import { contextOf, type KeyContext } from './secret-context.ts';
+import { type KeyVerdict, wordsOf } from './secret-keys.ts';
 
 export const MAX_KEY = 100;
 const MAX_CACHED = 5000;
-const CONTEXTS = [
-  [/^(?:value|(?:old|new)(?:_?value)?|before|after)$/i, 'beside'],
-  [/^(?:id|number)$/i, 'below'],
-] as const;
 
 export interface Key {
   name: string;
@@ -14,8 +12,8 @@ export interface Key {
   words: number[];
   length: number;
   verdict: KeyVerdict;
-  /** It is secret only beside a name, as in `{ name: 'password', value }`, or below one, as in `card.number`. */
-  context: 'beside' | 'below' | undefined;
+  context: KeyContext | undefined;
+  numberRole: NumberRole;
   /** The key that came after it last time. Payloads repeat themselves, and this saves most look-ups. */
   next: Key | undefined;
 }
@@ -52,7 +50,8 @@ export class SnapshotKeys {
       words: Array.from({ length: bytes.length >> 2 }, (_, index) => bytes.readInt32LE(4 * index)),
       length: bytes.length - 3,
       verdict: this.redactor.key(name),
-      context: CONTEXTS.find(([pattern]) => pattern.test(name))?.[1],
+      context: contextOf(name),
+      numberRole: numberRoleOf(wordsOf(name)),
       next: undefined,
     };
     if (this.known.size >= MAX_CACHED) this.known.clear();

@@ -3,11 +3,16 @@ import { types } from 'node:util';
 import { writeDigits } from '../model/digits.ts';
 import type { Json } from '../model/json.ts';
 import { dataOf, functionName } from '../model/reflect.ts';
+import { isCardNumber, type NumberRole } from './account-numbers.ts';
 import { outlineOf } from './instances.ts';
-import { type Secrets, withoutSecrets, withSecret } from './known-secrets.ts';
-import { REDACTED, type Redactor, SHORTEST_BARE_SECRET } from './redactor.ts';
+import { quotesSecret, type Secrets, withoutSecrets, withSecret } from './known-secrets.ts';
+import { REDACTED } from './redacted.ts';
+import { type Redactor, SHORTEST_BARE_SECRET } from './redactor.ts';
+import { isSecretAfter, isSecretBelow, NAMING_KEYS, namesSecret, ownsSecrets } from './secret-context.ts';
+import { isSecretValue } from './secret-keys.ts';
 import { isSensitive } from './sensitive.ts';
 import { type Key, MAX_KEY, SnapshotKeys } from './snapshot-keys.ts';
+import { type Listing, listKeys, recentListing, rememberListing } from './wide-objects.ts';
 
 /** No snapshot is longer than this. */
 export const MAX_SNAPSHOT_BYTES = 16 * 1024;
@@ -20,10 +25,8 @@ const SHORT_TEXT = 64;
 const MAX_STRING = 2000;
 const MAX_ENTITIES = 20;
 const REDACTED_JSON = JSON.stringify(REDACTED);
+const SMALLEST_CARD = 2e11;
 const HUGE_BIGINT = 10n ** 200n;
-
-const NAME_KEYS = ['name', 'key', 'field', 'Name', 'Key', 'property', 'column', 'path'];
-const OWNS_SECRETS = /(?:card|session)$/i;
 
 const { isProxy } = types;
 const lookUpGetter = (Object.prototype as { __lookupGetter__?: unknown }).__lookupGetter__ as (
@@ -39,7 +42,7 @@ const [QUOTE, COMMA, OPEN_LIST, CLOSE_LIST, OPEN, CLOSE] = Buffer.from('",[]{}')
 ];
 /** 1 for the ASCII characters that JSON does not escape and that no secret's context needs. */
 const PLAIN = Uint8Array.from({ length: 128 }, (_, code) =>
-  Number(code > 32 && !'"\\:=<%'.includes(String.fromCharCode(code))),
+  Number(code > 32 && !'"\\:=<%/'.includes(String.fromCharCode(code))),
 );
 
 /**
@@ -62,9 +65,13 @@ export class Snapshotter {
   private readonly ancestors: (object | undefined)[] = new Array(MAX_DEPTH).fill(undefined);
   /** For each ancestor, its class or the key that it stands under. */
   private readonly titles: string[] = new Array(MAX_DEPTH + 1).fill('');
+  /** For each ancestor, the keys written so far, in case it turns out to be wide. */
+  private readonly keyStack: string[] = new Array((MAX_DEPTH + 1) * MAX_ITEMS).fill('');
   private readonly scratch = Buffer.allocUnsafeSlow(MAX_SNAPSHOT_BYTES);
   private out: Buffer = this.scratch;
   private view: DataView = new DataView(this.scratch.buffer);
+  /** What the key of the value in hand says of a long number. */
+  private numberRole: NumberRole;
   private position = 0;
   private stop = 0;
 
@@ -82,6 +89,7 @@ export class Snapshotter {
     this.entities = this.unreadable = this.hidden = undefined;
     this.known = known;
     this.titles[0] = '';
+    this.numberRole = undefined;
     try {
       this.value(value, 0);
     } catch {
@@ -117,6 +125,7 @@ export class Snapshotter {
 
   private number(value: number): void {
     if (value >= 0 && (value | 0) === value) this.position = writeDigits(this.out, this.position, value | 0);
+    else if (value >= SMALLEST_CARD && isCardNumber(`${value}`, this.numberRole)) this.hide(value);
     else this.ascii(Number.isFinite(value) ? `${value}` : `"[${value}]"`);
   }
 
@@ -142,6 +151,8 @@ export class Snapshotter {
 
   private array(items: unknown[], depth: number): void {
     this.out[this.position++] = OPEN_LIST;
+    const { numberRole } = this;
+    const title = this.titles[depth - 1] as string;
     let previous: unknown;
     for (let index = 0; index < items.length; index++) {
       if (index > 0) this.out[this.position++] = COMMA;
@@ -152,11 +163,15 @@ export class Snapshotter {
       const isOwn = Object.hasOwn(items, index);
       const item = !isOwn ? undefined : lookUpGetter.call(items, index) ? '[Getter]' : items[index];
       // Names and values in turn: a Map's entry, a header pair, raw headers, the arguments of `emit('set', key, value)`.
-      const followsName =
-        (index % 2 === 1 && items.length % 2 === 0) || (typeof previous === 'string' && previous.startsWith('--'));
-      const named = followsName && this.namesSecret(previous);
-      this.titles[depth] = '';
-      if (named) this.hide(item);
+      const isNamed =
+        typeof previous === 'string' &&
+        ((index % 2 === 1 && items.length % 2 === 0) || previous.startsWith('--')) &&
+        (title === 'entries'
+          ? isSecretValue(this.redactor.key(previous), item)
+          : isSecretAfter(this.redactor.key, previous, item));
+      this.titles[depth] = title;
+      this.numberRole = numberRole;
+      if (isNamed) this.hide(item);
       else this.value(item, depth);
       previous = item;
     }
@@ -166,26 +181,42 @@ export class Snapshotter {
   /** `for...in` takes half the time of `Object.keys` here. On other objects it could meet a Proxy among the prototypes. */
   private plainObject(object: object, depth: number): void {
     this.out[this.position++] = OPEN;
-    let count = 0;
-    for (const name in object) {
-      const property = Object.getOwnPropertyDescriptor(object, name);
-      if (!property) continue;
-      if (count > 0) this.out[this.position++] = COMMA;
-      if (this.isFull(count)) {
-        this.cutFields(Object.keys(object).length - count);
-        break;
-      }
-      this.field(object, name, property, depth);
-      count++;
-    }
+    const listing = recentListing(object);
+    if (listing) this.fields(object, listing, depth, false);
+    else this.ownFields(object, depth);
     this.out[this.position++] = CLOSE;
   }
 
-  private fields(object: object, names: string[], depth: number, afterOthers: boolean): void {
-    for (const [index, name] of names.entries()) {
+  private ownFields(object: object, depth: number): void {
+    const { keyStack } = this;
+    const base = depth * MAX_ITEMS;
+    let written = 0;
+    let omitted = 0;
+    for (const name in object) {
+      if (omitted > 0) {
+        omitted++;
+        continue;
+      }
+      const property = Object.getOwnPropertyDescriptor(object, name);
+      if (!property) continue;
+      if (written > 0) this.out[this.position++] = COMMA;
+      if (this.isFull(written)) omitted = 1;
+      else {
+        keyStack[base + written++] = name;
+        this.field(object, name, property, depth);
+      }
+    }
+    if (omitted === 0) return;
+    this.cutFields(omitted, false);
+    rememberListing(object, keyStack.slice(base, base + written), written + omitted);
+  }
+
+  private fields(object: object, { names, count, isOld }: Listing, depth: number, afterOthers: boolean): void {
+    for (let index = 0; index < count; index++) {
       if (index > 0 || afterOthers) this.out[this.position++] = COMMA;
-      if (this.isFull(index)) {
-        this.cutFields(names.length - index);
+      const name = names[index];
+      if (name === undefined || this.isFull(index)) {
+        this.cutFields(count - index, isOld);
         return;
       }
       this.field(object, name, Object.getOwnPropertyDescriptor(object, name) as PropertyDescriptor, depth);
@@ -193,16 +224,16 @@ export class Snapshotter {
   }
 
   private field(object: object, name: string, property: PropertyDescriptor, depth: number): void {
-    const { words, length, verdict, context } = this.keys.get(name);
+    const { words, length, verdict, context, numberRole } = this.keys.get(name);
     const { view, position } = this;
     for (let index = 0; index < words.length; index++)
       view.setInt32(position + 4 * index, words[index] as number, true);
     this.position = position + length;
     const { value } = property;
+    this.numberRole = numberRole;
     const isSecret =
-      verdict === 'plain'
-        ? context !== undefined && this.isSecretInContext(object, name, context, depth)
-        : typeof value !== 'boolean' && (verdict === 'secret' || typeof value !== 'number');
+      (verdict !== 'plain' && isSecretValue(verdict, value)) ||
+      (context !== undefined && this.isSecretInContext(object, name, value, context, depth));
     if (isSecret) this.hide(value);
     else if (property.get) this.ascii('"[Getter]"');
     else {
@@ -216,24 +247,31 @@ export class Snapshotter {
     this.ascii(REDACTED_JSON);
   }
 
-  private isSecretInContext(object: object, name: string, context: Key['context'], depth: number): boolean {
-    if (context === 'beside') return NAME_KEYS.some((key) => this.namesSecret(dataOf(object, key)));
-    const title = this.titles[depth - 1] ?? '';
-    return title.length > 3 && OWNS_SECRETS.test(title) && this.redactor.key(`${title} ${name}`) === 'secret';
+  private isSecretInContext(
+    object: object,
+    name: string,
+    value: unknown,
+    context: Key['context'],
+    depth: number,
+  ): boolean {
+    const judge = this.redactor.key;
+    if (isSecretBelow(judge, this.titles[depth - 1] as string, name, value)) return true;
+    if (context === 'below' || !isSecretValue('secret', value)) return false;
+    return NAMING_KEYS.some((key) => Object.hasOwn(object, key) && namesSecret(judge, key, dataOf(object, key)));
   }
 
   private isFull(written: number): boolean {
     return written >= MAX_ITEMS || this.position >= this.stop;
   }
 
-  private cutFields(count: number): void {
-    this.ascii(`"$cut":"[cut: ${count} more keys]"`);
+  private cutFields(count: number, isEstimate: boolean): void {
+    this.ascii(`"$cut":"[cut: ${isEstimate ? 'about ' : ''}${count} more keys]"`);
   }
 
   private instance(value: object, prototype: object | null, depth: number): void {
     const { type, opaque, hidesData, slots, slotsOnly, custom } = outlineOf(value, prototype, MAX_ITEMS);
     if (type !== undefined && (custom || opaque)) this.linkEntity(type, value);
-    if (custom && OWNS_SECRETS.test(type ?? '')) this.titles[depth - 1] = type ?? '';
+    if (custom && ownsSecrets(type ?? '')) this.titles[depth - 1] = type ?? '';
     if (opaque) {
       if (hidesData) this.unreadable = [...new Set(this.unreadable).add(this.redactor.text(type ?? '', MAX_KEY))];
       this.placeholder(type ?? 'Object');
@@ -246,9 +284,13 @@ export class Snapshotter {
     }
     if (typeof slots?.message === 'string')
       slots.message = withoutSecrets(withoutSecrets(slots.message, this.known), this.hidden);
-    if (slots) this.fields(slots, Object.keys(slots), depth, true);
-    const names = slotsOnly ? [] : Object.keys(value);
-    this.fields(value, slots ? names.filter((name) => !Object.hasOwn(slots, name)) : names, depth, type !== undefined);
+    if (slots) this.fields(slots, listKeys(slots, MAX_ITEMS), depth, true);
+    if (!slotsOnly) {
+      const listing = listKeys(value, MAX_ITEMS);
+      const names = slots ? listing.names.filter((name) => !Object.hasOwn(slots, name)) : listing.names;
+      const count = listing.count - listing.names.length + names.length;
+      this.fields(value, { names, count, isOld: listing.isOld }, depth, type !== undefined);
+    }
     this.out[this.position++] = CLOSE;
   }
 
@@ -256,19 +298,17 @@ export class Snapshotter {
     const id = dataOf(value, 'id');
     if (typeof id !== 'string' && typeof id !== 'number' && typeof id !== 'bigint') return;
     if (this.redactor.key('id') !== 'plain' || this.redactor.key(`${type} id`) !== 'plain') return;
-    const entity = `${this.redactor.text(type, MAX_KEY)}:${this.redactor.text(`${id}`, MAX_KEY)}`;
+    const entity = `${this.redactor.text(type, MAX_KEY)}:${this.redactor.text(`${id}`, MAX_KEY, false, 'id')}`;
     this.entities ??= [];
     if (this.entities.length < MAX_ENTITIES && !this.entities.includes(entity)) this.entities.push(entity);
   }
 
-  private namesSecret(name: unknown): boolean {
-    return (
-      typeof name === 'string' && name.length <= 40 && !/[ =:/]/.test(name) && this.redactor.key(name) === 'secret'
-    );
-  }
-
-  private string(text: string): void {
-    if (text.length < SHORTEST_BARE_SECRET && !this.redactor.hasOwnPatterns && this.plainString(text)) return;
+  private string(given: string): void {
+    const isQuoting = quotesSecret(given, this.known) || quotesSecret(given, this.hidden);
+    const text = isQuoting ? withoutSecrets(withoutSecrets(given, this.known), this.hidden) : given;
+    // `-pSECRET` and a social security number are the only secrets this short that have no special character.
+    const isBare = text.length < SHORTEST_BARE_SECRET && text[0] !== '-' && text[6] !== '-';
+    if (isBare && !this.redactor.hasOwnPatterns && this.plainString(text)) return;
     const room = Math.max(MAX_KEY, this.stop - this.position);
     if (text.length <= Math.min(MAX_STRING, room) && this.redactor.isPlain(text)) {
       this.out[this.position++] = QUOTE;
@@ -277,10 +317,10 @@ export class Snapshotter {
       this.out[this.position++] = QUOTE;
       return;
     }
-    let clean = this.redactor.text(text, Math.min(MAX_STRING, room));
+    let clean = this.redactor.text(text, Math.min(MAX_STRING, room), false, this.numberRole);
     // A character takes up to six bytes once it is escaped.
     if (clean.length * 6 > room && Buffer.byteLength(JSON.stringify(clean)) > room + MAX_KEY) {
-      clean = this.redactor.text(text, Math.max(MAX_KEY, Math.floor(room / 6)));
+      clean = this.redactor.text(text, Math.max(MAX_KEY, Math.floor(room / 6)), false, this.numberRole);
     }
     if (clean.length > SHORT_TEXT || !this.plainString(clean)) this.escaped(clean);
   }

@@ -2,6 +2,7 @@ import { formatTraceParent, parseTraceParent } from '../model/ids.ts';
 import type { Origin } from '../model/segment.ts';
 import { cleanTraceState, mergeBaggage } from '../model/w3c.ts';
 import type { Redactor } from '../payload/redactor.ts';
+import { isSecretValue } from '../payload/secret-keys.ts';
 import type { LiveSpan } from './live-span.ts';
 import type { Carried } from './part.ts';
 
@@ -34,7 +35,7 @@ export function inherit(
   if (id) origin.correlationId = redactor.text(id, MAX_CORRELATION_ID).toWellFormed();
   if (parent) origin.parent = { traceId: parent.traceId, spanId: parent.spanId };
   const harmless = travelling.filter(
-    ([name, value]) => redactor.key(name) === 'plain' && redactor.text(value, MAX_CORRELATION_ID) === value,
+    ([name, value]) => !isSecretValue(redactor.key(name), value) && redactor.text(value, MAX_CORRELATION_ID) === value,
   );
   const baggage =
     from?.baggage !== undefined || harmless.length > 0 ? mergeBaggage(textOf(from?.baggage), harmless) : undefined;

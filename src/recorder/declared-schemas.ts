@@ -3,6 +3,7 @@ import { compilePattern, hasId } from '../model/pattern.ts';
 import { dataOf } from '../model/reflect.ts';
 import { type Drift, pathOfField, pathOfItems, pathOfValues } from '../model/shape.ts';
 import type { Redactor } from '../payload/redactor.ts';
+import { isSecretValue } from '../payload/secret-keys.ts';
 import { isSensitive } from '../payload/sensitive.ts';
 
 /** The part of the Standard Schema interface that the lens uses. zod, Valibot and ArkType have it. */
@@ -59,7 +60,7 @@ export class DeclaredSchemas {
       const key = typeof step === 'object' ? step.key : step;
       const name = this.redactor.text(String(key), MAX_TEXT);
       text = typeof key === 'number' ? pathOfItems(text) : hasId(name) ? pathOfValues(text) : pathOfField(text, name);
-      isSecret ||= this.redactor.key(String(key)) !== 'plain';
+      isSecret ||= isSecretValue(this.redactor.key(String(key)), 'any text');
       value = isObject(value) ? dataOf(value, key) : undefined;
     }
     // Some libraries quote the value in their message.

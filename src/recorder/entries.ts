@@ -3,6 +3,7 @@ import type { JsonObject } from '../model/json.ts';
 import { messageOf } from '../model/lens-error.ts';
 import type { TimingMetric } from '../model/server-timing.ts';
 import type { SpanKind } from '../model/span.ts';
+import { jsonWithoutSecrets } from '../payload/known-secrets.ts';
 import { NO_PAYLOAD } from './buffer.ts';
 import { inherit } from './carrier.ts';
 import { type AppFunction, type Context, enter } from './context.ts';
@@ -131,7 +132,9 @@ export class Entries {
 
   tag(span: LiveSpan, tags: unknown): void {
     try {
-      this.recorder.note(span, { tags: snapshotTags(tags, this.recorder.snapshotter) });
+      this.recorder.note(span, {
+        tags: jsonWithoutSecrets(snapshotTags(tags, this.recorder.snapshotter), span.part.secrets) as JsonObject,
+      });
     } catch (error) {
       this.recorder.warn(`Tags were left out: ${messageOf(error)}`, error);
     }

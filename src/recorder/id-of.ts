@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { dataOf } from '../model/reflect.ts';
-import { REDACTED } from '../payload/redactor.ts';
+import { REDACTED } from '../payload/redacted.ts';
 import { isSensitive } from '../payload/sensitive.ts';
 import { textOf } from './carrier.ts';
 

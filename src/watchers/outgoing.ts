@@ -1,5 +1,6 @@
 import { MEASURES } from '../model/batch.ts';
 import { pathPattern } from '../model/route.ts';
+import { withoutSecrets } from '../payload/known-secrets.ts';
 import { CORRELATION_KEY } from '../recorder/carrier.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
 import { EffectName } from '../recorder/effects.ts';
@@ -27,7 +28,7 @@ export class Outgoing {
     const name = `${method} ${target}${pathPattern(rest)}`;
     const effect = tap.open(tap.nameOf('http', name, () => new EffectName('http', name, { method })));
     if (!effect) return undefined;
-    effect.recorder.note(effect.span, { attributes: { url: redacted } });
+    effect.recorder.note(effect.span, { attributes: { url: withoutSecrets(redacted, effect.span.part.secrets) } });
     effect.returned();
     return new Outgoing(effect, effects.options.propagatesTo(target.replace(/^.*[/@]/, '')));
   }

@@ -1,5 +1,7 @@
 import { isOlder } from '../model/known-packages.ts';
+import { dataOf, errorHeading } from '../model/reflect.ts';
 import { onPackageLoaded } from '../packages/loaded.ts';
+import { messageWithoutValues } from '../payload/driver-errors.ts';
 import { watchChannel } from './channel.ts';
 import { builtIn, isInstalled } from './driver.ts';
 
@@ -27,10 +29,27 @@ export const pinoWatcher = builtIn('pino', (tap) => {
     if (args[2] < WARN || !tap.effects()) return;
     const line = result.length > MAX_LINE ? { msg: '[cut: the line is over 100 KB]' } : JSON.parse(result);
     const { level: _, time: __, pid: ___, hostname: ____, msg, ...fields } = line;
-    tap.mark(
-      instance.levels.labels[args[2]] ?? 'error',
-      msg ?? '',
-      Object.keys(fields).length > 0 ? fields : undefined,
-    );
+    const message = withoutDriverValues(args[0], fields, msg ?? '');
+    tap.mark(instance.levels.labels[args[2]] ?? 'error', message, Object.keys(fields).length > 0 ? fields : undefined);
   });
 });
+
+/**
+ * pino prints every field of an error, and a driver's error has the statement's values in several. Replaces each such
+ * error among `fields` with its type, code and cleaned message, and returns the line's message without the values.
+ */
+function withoutDriverValues(logged: unknown, fields: Record<string, unknown>, message: string): string {
+  let clean = message;
+  for (const [key, printed] of Object.entries(fields)) {
+    if (typeof printed !== 'object' || printed === null) continue;
+    const original = typeof logged === 'object' && logged !== null ? dataOf(logged, key) : undefined;
+    const error = typeof original === 'object' && original !== null ? original : printed;
+    const { type, code, message: shown } = printed as Record<string, unknown>;
+    const raw = errorHeading(error).message;
+    const safe = messageWithoutValues(error, raw);
+    if (safe === undefined) continue;
+    fields[key] = { type, code, ...(typeof shown === 'string' && shown.includes(raw) && { message: safe }) };
+    if (raw !== '' && typeof clean === 'string') clean = clean.replaceAll(raw, () => safe);
+  }
+  return clean;
+}

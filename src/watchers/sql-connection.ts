@@ -1,6 +1,7 @@
 import { MEASURES } from '../model/batch.ts';
 import { now } from '../model/clock.ts';
 import type { Dialect } from '../model/statement.ts';
+import { isTelling } from '../payload/secret-keys.ts';
 import { isAnyTransactionOpen, Transaction } from '../recorder/clues/transactions.ts';
 import type { AppFunction } from '../recorder/context.ts';
 import type { EffectTap } from '../recorder/effect-tap.ts';
@@ -83,7 +84,7 @@ export class Query implements Outcome {
   /** A binding has no key to tell by, so all of them are hidden if the statement names a secret column. */
   bound(bindings: unknown, { name }: Statement): void {
     const { redactor } = this.effect.recorder.snapshotter;
-    const isSecret = name.match(/\w+/g)?.some((word) => redactor.key(word) === 'secret');
+    const isSecret = name.match(/\w+/g)?.some((word) => isTelling(redactor.key(word)));
     this.effect.describe({ bindings: isSecret ? '[REDACTED]' : bindings });
   }
 

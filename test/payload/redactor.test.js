@@ -27,7 +27,6 @@ it.each([
   'tokenCount',
   'passenger',
   'secretary',
-  'key',
   'id',
   'passwordChangedAt',
   'shipping',

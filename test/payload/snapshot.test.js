@@ -80,7 +80,7 @@ it('stops at one total budget, and marks each cut', () => {
     expect(JSON.stringify(copy(value))).toContain('[cut: ');
   }
   expect(copy(new Array(1e6).fill(1)).at(-1)).toBe('[cut: 999900 more items]');
-  expect(copy(wide).$cut).toBe('[cut: 4900 more keys]');
+  expect(copy({ ...wide }).$cut).toBe('[cut: 4900 more keys]');
   expect(copy(Buffer.allocUnsafe(300e6))).toEqual({ $type: 'Buffer', bytes: 300e6 });
 });
 
@@ -143,4 +143,17 @@ it('gives valid JSON within the budget for any value, and no planted secret surv
       expect(text).not.toContain('PLANTED');
     }),
   );
+});
+
+it('shows the current values of a wide object whose keys it has listed before, and says that the count may be old', () => {
+  for (const wide of [{}, new Order(), Object.create(null)]) {
+    for (let index = 0; index < 100_000; index++) wide[`k${index}`] = index;
+    const more = Object.keys(wide).length - 100;
+    expect(copy(wide)).toMatchObject({ k0: 0, k1: 1, $cut: `[cut: ${more} more keys]` });
+    wide.k0 = 'changed';
+    delete wide.k1;
+    const again = copy(wide);
+    expect([again.k0, 'k1' in again]).toEqual(['changed', false]);
+    expect(again.$cut).toMatch(/^\[cut: (about )?999\d\d more keys\]$/);
+  }
 });

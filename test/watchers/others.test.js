@@ -2,13 +2,14 @@ import { createRequire } from 'node:module';
 import { Writable } from 'node:stream';
 import { setTimeout as wait } from 'node:timers/promises';
 import nodemailer from 'nodemailer';
+import pg from 'pg';
 import pino from 'pino';
 import { SMTPServer } from 'smtp-server';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import winston from 'winston';
 import { pinoMixin, postgresWatcher, winstonFormat } from '../../src/watchers/index.ts';
 import { project } from '../support/project.js';
-import { listening, watching } from '../support/services.js';
+import { listening, POSTGRES, watching } from '../support/services.js';
 
 it.each([
   ['ESM', nodemailer],
@@ -63,6 +64,22 @@ describe('logs', () => {
       { level: 'error', message: 'failed twice', fields: { name: '[Redacted]', id: 1 } },
     ]);
     expect(printed).toHaveBeenCalledTimes(2);
+  });
+
+  it("a database error that pino logs has none of the statement's values", async () => {
+    const { lens } = watching({ watchers: ['default', 'pino'] });
+    const logger = pino({}, collect().stream);
+    const client = new pg.Client(POSTGRES);
+    await client.connect();
+    onTestFinished(() => client.end());
+    await client.query("create temp table once (t text unique); insert into once values ('MARK')");
+    await lens.trace('job', async () => {
+      await client.query('insert into once values ($1)', ['MARK']).catch((err) => logger.error({ err }, 'SEEN'));
+      await client.query('select $1::uuid', ['MARK']).catch((error) => logger.error(error));
+    });
+    const { marks } = lens.spans()[0];
+    expect(marks.map(({ fields }) => fields.err.code)).toEqual(['23505', '22P02']);
+    expect(JSON.stringify(marks)).not.toContain('MARK');
   });
 
   it("a pino mixin and a winston format put the ids into the app's own lines", async () => {

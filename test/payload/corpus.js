@@ -1,0 +1,241 @@
+import { stringify } from 'node:querystring';
+import { inspect } from 'node:util';
+
+// Samples written and labelled by a language model. Each secret sample has the part that must not be stored.
+
+const json = JSON.stringify;
+const S = 'Zq417xw7Kp';
+const LONG = 'Zq417xw7KpR2mV9tB4nH6cL8dF3gJ5sA1yE0uW7iO';
+const HEX = '9f86d081884c7d659a2feaa0c55ad015a3bf4f1b';
+const VISA = '4111111111111111';
+const having =
+  (secret) =>
+  (...values) =>
+    values.map((value) => ({ value, secret }));
+
+const KEYS =
+  `password newPassword password2 passwd pwd passphrase db_pass smtpPass pass secretkey client_secret accessToken
+  refresh_token X-Api-Key apikey SUPABASE_SERVICE_ROLE_KEY OPENAI_KEY APP_KEY serviceRoleKey connect.sid PHPSESSID sessionId
+  mfaCode twoFactorCode 2faCode resetCode pinCode otp pin cvv cvc2 cardNum card_number iban ssn Authorization Set-Cookie
+  privateKey signingKey code_verifier SAMLResponse securityAnswer Passwort credentials x-csrf-token MYSQL_PWD`.split(
+    /\s+/,
+  );
+
+// The prefixes stand apart from their bodies, so that no scanner takes this file for a leak.
+const PREFIXES =
+  `AIza ya29. GOCSPX- sk_live_ rk_test_ whsec_ sq0atp- shpat_ ghp_ gho_ github_pat_ glpat- glrt- npm_ xoxb- xapp-1-
+  sk- sk-ant-api03- sk-proj- hf_ gsk_ r8_ pplx- xai- dop_v1_ fo1_ nfp_ hvs. dp.pt. glsa_ sntrys_ lin_api_ ntn_ figd_ dckr_pat_
+  pypi-AgE sb_secret_ pscale_pw_ tskey-auth- ATATT3 abc8Q~ 123456789:AA`.split(/\s+/);
+
+const CARDS = ['5555555555554444', '2223003122003222', '378282246310005', '6011111111111117', '3566002020360505'];
+
+export const SECRETS = [
+  ...having(S)(...KEYS.map((key) => ({ [key]: S }))),
+  ...having(LONG)(...PREFIXES.map((prefix) => `failed with ${prefix}${LONG} today`)),
+  ...having(LONG)(
+    { key: LONG },
+    { openaiKey: LONG },
+    { signature: LONG },
+    { sid: LONG },
+    { code: LONG, state: 'x' },
+    `https://api.telegram.org/bot123456789:AA${LONG}/sendMessage`,
+    `request to https://example.com/hook/${LONG} failed`,
+    `https://hooks.slack.com/services/T0/B0/${LONG}`,
+    `eyJhbGciOiJIUzI1NiJ9.${LONG}.c2ln`,
+    `$2b$10$${LONG}`,
+    `-----BEGIN OPENSSH PRIVATE KEY-----\n${LONG}`,
+  ),
+  ...having(HEX)(`https://app.example.com/#/verify-email/${HEX}`, `/accounts/reset/MQ/${HEX}/`, `sbp_${HEX}`),
+  ...CARDS.flatMap((card) => having(card)({ note: card }, `declined: ${card}.`)),
+  ...having(VISA)(
+    ...['card', 'cardNum', 'cc', 'pan', 'number', 'cardId'].map((key) => ({ [key]: VISA })),
+    { card: Number(VISA) },
+    { pan: BigInt(VISA) },
+    [VISA],
+    `order 7 was paid with card ${VISA}`,
+    `/pay?n=${VISA}`,
+  ),
+  ...having('1111')('4111 1111 1111 1111', '4111-1111-1111-1111', 'paid 4111 1111 1111 1111 123 today'),
+  ...having('822463')('3782 822463 10005'),
+  ...having('4222222222222')({ card: '4222222222222' }),
+  ...having('0532')('DE89370400440532013000', 'to DE89 3704 0044 0532 0130 00 NOW'),
+  ...having('05-1120')('078-05-1120', 'my number is 078-05-1120'),
+  ...having('481516')(
+    { pin: 481516 },
+    { pin: { value: '481516' } },
+    'Your verification code is 481516.',
+    '/otp/481516/check',
+  ),
+  ...having(S)(
+    { cards: [{ number: S }] },
+    { cardDetails: { number: S } },
+    { sessions: [{ id: S }] },
+    [{ op: 'replace', path: '/password', value: S }],
+    { field: 'password', from: 'old', to: S },
+    { field: 'apiKey', from: S, to: 'new' },
+    { path: ['password'], name: 'password', lhs: S },
+    { Name: '/prod/db/password', Value: S },
+    { Name: '/prod/db/url', Type: 'SecureString', Value: S },
+    { ParameterKey: 'DbPassword', ParameterValue: S },
+    { type: 'field', path: 'password', value: S, msg: 'Too short' },
+    { password: S, repeated: S },
+    new Map([['auth', S]]),
+    ['Host', 'example.com', 'Cookie', S],
+    ['-uroot', `-p${S}`, 'shop'],
+    `https://app.example.com/reset/${S}a1b2c3d4e5f6a7b8c9d0`,
+    `GET /reset-password/${S} failed`,
+    `<a href="https://example.com/invite/${S}">Join</a>`,
+    `postgres://u:P@ss#${S}@h/db`,
+    `mysql://u:a/b?${S}@h/db`,
+    `https://u:P@ss#${S}@example.com/a`,
+    `https://${S}@example.com/repo.git`,
+    `redis://a:1,redis://:${S}@b`,
+    `https://example.com/cb#access_token=${S}&state=1`,
+    `https://example.com/login?next=${encodeURIComponent(`/cb?token=${S}`)}`,
+    `https://example.com/?to=${encodeURIComponent(`https://a.example/?to=${encodeURIComponent(`/reset/${S}`)}`)}`,
+    stringify({ password: `it's${S}` }),
+    stringify({ 'user[password]': S }),
+    stringify({ 'card[number]': S }),
+    `code=${S}&grant_type=authorization_code`,
+    `payload=${encodeURIComponent(json({ token: S }))}`,
+    `password=ab;${S}`,
+    `password=ab,${S}&user=ann`,
+    `password: correct horse ${S}`,
+    `Server=db;User Id=sa;Password=two ${S};Encrypt=true`,
+    `password='it''s ${S}'`,
+    json({ card: { number: S } }),
+    json({ cards: [{ brand: 'visa' }, { number: S }] }),
+    json({ password: `a"${S}` }),
+    json({ Body: json({ Message: json({ password: `a"${S}` }) }) }),
+    json({ Body: json({ credentials: { a: '}', b: S } }) }),
+    json([{ op: 'replace', path: '/password', value: S }]),
+    json({ value: S, name: 'password' }),
+    json([['authorization', S]]),
+    json({ env: `A=1\nDB_PASSWORD=${S}\nB=2` }),
+    inspect({ field: 'password', to: S }),
+    inspect(new Map([['password', S]])),
+    `--b\r\nContent-Disposition: form-data; name="password"\r\n\r\n${S}\r\n--b--`,
+    json({
+      body: `--b\r\nContent-Disposition: form-data; name="token"\r\nContent-Type: text/plain\r\n\r\n${S}\r\n--b--`,
+    }),
+    `<input type="hidden" name="csrf_token" value="${S}">`,
+    `<wsse:Password Type="text">${S}</wsse:Password>`,
+    `<secret><![CDATA[${S}]]></secret>`,
+    `Command failed: mysqldump -u root -p${S} shop`,
+    `sshpass -p ${S} ssh host`,
+    `redis-cli -h cache -a ${S} ping`,
+    `docker login -u ann -p ${S}`,
+    `keytool -list -password ${S}`,
+    `curl -u ann:${S} https://example.com`,
+    `CREATE USER ann IDENTIFIED BY '${S}'`,
+    `Key (t)=(${S}) already exists.`,
+    `Failing row contains (1, ${S}, null).`,
+    `Duplicate entry '${S}' for key 'users.t'`,
+    `invalid input syntax for type uuid: "${S}"`,
+    `E11000 duplicate key error collection: shop.users index: t_1 dup key: { t: "${S}" }`,
+    `Authorization: Token ${S}`,
+    `Cookie: a=1; sid=${S}`,
+    `Bearer ${S}`,
+    `invalid token ${S}`,
+    `Your password is ${S}.`,
+    `token:${S}`,
+    `[token=${S}]`,
+    // Nothing in these says that they hold a secret.
+    ['ann', S],
+    `login failed for ann with ${S}`,
+    { p: S },
+  ),
+];
+
+export const ORDINARY = [
+  ...`author tokenCount tokenName tokenId tokenType tokenUrl token_endpoint tokensPerSecond passenger secretary secretName
+    passwordChangedAt passwordPolicy boardingPass seasonPass passRate cookieBanner cookieName cookieConsent authUser authMethod
+    key primaryKey idempotencyKey PUBLIC_KEY CACHE_KEY code statusCode countryCode signature cardLast4 cardBrand session
+    compass spinner`
+    .split(/\s+/)
+    .map((key) => ({ [key]: 'plain-value' })),
+  { pin: { lat: 51.5, lng: -0.1 } },
+  { pin: 13 },
+  { tests: { pass: 12, fail: 0 } },
+  { 'tests.pass': 1200 },
+  { prompt_tokens: 12, prompt_tokens_details: { cached_tokens: 0 } },
+  { password: null, token: '', secret: false },
+  ['auth', 'login'],
+  ['auth', 'billing'],
+  ['password', 'email'],
+  ['find', '.', '-print', '-p8080:80'],
+  { type: 'auth:login' },
+  { type: 'password.reset', to: 'ann@example.com' },
+  { field: 'status', from: 'new', to: 'paid' },
+  [{ op: 'replace', path: '/name', value: 'Ann' }],
+  { card: { id: 4021, title: 'Fix it', number: 12 } },
+  { order: { number: '100234' } },
+  { code: 'ERR_HTTP2_INVALID_SESSION' },
+  { code: 'InvalidParameterValueException' },
+  { key: 'uploads/2026/12/report-final.pdf' },
+  { key: '550e8400-e29b-41d4-a716-446655440000' },
+  { cacheKey: HEX },
+  { sid: `SM${HEX.slice(0, 32)}` },
+  ...['id', 'orderId', 'user_id', 'trackingNumber', 'invoiceNo', 'imei'].map((key) => ({ [key]: VISA })),
+  { orderIds: [VISA, Number(VISA)] },
+  { value: 1798153200000 },
+  { value: 1798153200000000 },
+  { value: 0.4111111111111111 },
+  '4111111111111112',
+  '4006381333931',
+  '1234567890123456789',
+  '20261224193000',
+  `order ${VISA} was shipped`,
+  `/orders/${VISA}`,
+  '41111111-1111-1111-a716-446655440000',
+  '+49 30 1234 5678',
+  '2026-12-24T19:30:00.000Z',
+  'DE89370400440532013001',
+  'auth:401',
+  'auth:2fa:enabled',
+  'auth:user:4021',
+  'token:refreshed',
+  'password:changed',
+  'Bearer token missing',
+  'The Bearer of bad news',
+  'Bearer authentication is required',
+  'Basic plan',
+  'Invalid token: expired',
+  'password: must have 8 characters',
+  'token: undefined',
+  'Unexpected token < in JSON at position 0',
+  'The password is incorrect',
+  'Request failed with status code 404',
+  'exit code 137',
+  'tests.pass=12 tests.fail=0',
+  'where password = ? and token = $2',
+  'at login (src/token.js:12:5)',
+  'at run (/srv/app/src/reset/ResetService.ts:12:5)',
+  `at /app/node_modules/.pnpm/pg@8.11.3_${LONG}/node_modules/pg/lib/client.js:1:1`,
+  'http://auth:8080/users',
+  'https://example.com/@ann/posts?to=bob@example.com',
+  'https://example.com:8443/a@b',
+  'postgres://db/shop?user=ann@example.com',
+  'https://example.com/reset-password',
+  'POST /password/reset',
+  'GET /reset-password/:token',
+  'GET /invites/42',
+  'POST /oauth/token/refresh',
+  'https://example.com/users/550e8400-e29b-41d4-a716-446655440000',
+  'https://example.com/runs/01ARZ3NDEKTSV4RRFFQ69G5FAV',
+  'https://api.example.com/v1/payment_intents/pi_3MtwBwLkdIwHu7ix28a3tqPa',
+  `https://example.com/shop/app/commit/${HEX}`,
+  `https://cdn.example.com/assets/main.${HEX}.js`,
+  'https://example.com/blog/how-to-use-i18n-in-your-b2b-app-in-2026',
+  'https://example.com/search?q=red%20shoes&page=2',
+  'mysql -h db -P 3306 -p shop',
+  'mkdir -p build',
+  'sk-learn-tutorial-for-beginners',
+  json({ order: { number: 'A-17' }, field: 'status', to: 'paid' }),
+  json({ password: null, tokenCount: 3 }),
+  '100% of 20%',
+  // These cannot be told from a secret.
+  { token: 'USDC' },
+  { sessions: [{ id: 'keynote', room: 'A' }] },
+  `https://docs.example.com/d/${LONG}/edit`,
+];
