@@ -98,9 +98,10 @@ for (const name of BUNDLED) {
   const licence = readdirSync(`node_modules/${name}`).find((file) => file.startsWith('LICENSE'));
   writeFileSync(`dist/${name}.LICENSE`, readFileSync(`node_modules/${name}/${licence}`));
 }
-// CommonJS starts faster in a worker, and the wait at exit includes that start.
+// CommonJS starts faster, and the wait at exit includes that start.
 await build({ ...shared, entry: { 'event-lens-writer': 'src/writer/thread.ts' }, format: 'cjs' });
-await build({ ...shared, entry: { 'event-lens-dashboard-thread': 'src/dashboard/mounts/thread.ts' }, format: 'cjs' });
+await build({ ...shared, entry: { 'event-lens-writer-process': 'src/writer/process.ts' }, format: 'cjs' });
+await build({ ...shared, entry: { 'event-lens-dashboard-process': 'src/dashboard/process.ts' }, format: 'cjs' });
 await build({ ...shared, entry: { 'event-lens-cli': 'src/cli/main.ts' }, format: 'esm' });
 
 const { configJsonSchema } = await import('../dist/event-lens-cli.mjs');

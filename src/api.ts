@@ -106,6 +106,8 @@ export interface LensOptions {
     | undefined;
   /** Let the dashboard and `event-lens replay` dispatch recorded events again in this app. Default: `false`. */
   allowReplay?: boolean | undefined;
+  /** On SIGTERM or SIGINT, store everything and then let the signal take its course. Default: `false`. */
+  closeOnSignal?: boolean | undefined;
   /** Gets the lens's own failures, which otherwise go to stderr. Never the app's errors. */
   onError?: ((error: Error) => void) | undefined;
 }

@@ -14,6 +14,7 @@ import { MEMORY } from './model/store-place.ts';
 import { packageRoots } from './packages/resolve.ts';
 import { Redactor } from './payload/redactor.ts';
 import { Snapshotter } from './payload/snapshot.ts';
+import { storeAtProcessEnd } from './process-end.ts';
 import { Capturer } from './recorder/capture/capturer.ts';
 import { checkLensMethods } from './recorder/checked-methods.ts';
 import { Clues } from './recorder/clues/clues.ts';
@@ -22,7 +23,6 @@ import { DeclaredSchemas, type StandardSchema } from './recorder/declared-schema
 import { checkedDescribe } from './recorder/describe.ts';
 import { Effects } from './recorder/effects.ts';
 import { ENTRIES, Entries } from './recorder/entries.ts';
-import { storeAtExit } from './recorder/exit.ts';
 import { createJournal, watchUncaught } from './recorder/journal.ts';
 import type { StepHandle, StepOptions } from './recorder/long-steps.ts';
 import { createMetrics } from './recorder/metrics.ts';
@@ -31,7 +31,7 @@ import { Recorder } from './recorder/recorder.ts';
 import { Registrations } from './recorder/registrations.ts';
 import { answerReplay } from './recorder/replayer.ts';
 import { timeoutOf } from './recorder/running.ts';
-import { checkFunction, checkScope, checkStepOptions, Scopes, type TraceOptions } from './recorder/scopes.ts';
+import { checkFunction, Scopes, type TraceOptions } from './recorder/scopes.ts';
 import { callChannel, Subscriptions } from './recorder/subscriptions.ts';
 import { Tap, type TapOptions } from './recorder/tap.ts';
 import { offerTiming } from './recorder/timing-tap.ts';
@@ -134,14 +134,7 @@ export function wire<Link extends WriterLink>(
     registrations.locate();
     recorder.handOver(true);
   };
-  const { flushAtExit } = link;
-  const cancelExit =
-    flushAtExit &&
-    storeAtExit(recorder, (deadline) => {
-      handOverAll();
-      flushAtExit.call(link, deadline);
-      pending?.clear();
-    });
+  const cancelExit = storeAtProcessEnd({ recorder, link, handOverAll, pending, closeOnSignal: config.closeOnSignal });
   const subscriptions = new Subscriptions(recorder);
   const stopObserving = keepsAll ? undefined : watchUncaught(recorder);
   const onClose = new Set<() => unknown>();
@@ -155,10 +148,10 @@ export function wire<Link extends WriterLink>(
     },
     unwrap: (bus) => buses.unwrap(bus),
     trace: <T>(name: string, fn: (handle: StepHandle) => T, options?: TraceOptions, extra?: unknown) =>
-      scopes.trace(name, checkScope('trace', name, fn), options, extra),
+      scopes.trace(name, checkFunction('trace(name, fn)', fn), options, extra),
     step: <T>(name: string, fn: (handle: StepHandle) => T, options?: StepOptions, extra?: unknown) =>
-      scopes.step(name, checkScope('step', name, fn), checkStepOptions(options), extra),
-    schedule: (name, fn, options = {}) => scopes.schedule(name, checkScope('schedule', name, fn), options),
+      scopes.step(name, checkFunction('step(name, fn)', fn), options, extra),
+    schedule: (name, fn, options) => scopes.schedule(name, checkFunction('schedule(name, fn)', fn), options),
     ...createJournal(recorder),
     metrics: createMetrics(recorder),
     subscribe: (filter, fn) => subscriptions.add(filter, fn),
@@ -193,7 +186,7 @@ export function wire<Link extends WriterLink>(
         recorder.close();
         handOverAll();
         await Promise.all([link.close(), ...[...onClose].map((close) => close())]);
-        cancelExit?.();
+        cancelExit();
         pending?.clear();
       });
       return closing;

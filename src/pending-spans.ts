@@ -12,6 +12,8 @@ const STORED_WITHIN_MS = 2000;
  * left over shows that a process was killed with such spans, which nothing could count.
  */
 export class PendingSpans {
+  /** Called when there are some after there were none. */
+  onAdded: (() => void) | undefined;
   private readonly file: string;
   private timer: NodeJS.Timeout | undefined;
 
@@ -28,6 +30,7 @@ export class PendingSpans {
     else {
       this.timer = setTimeout(() => this.clear(), STORED_WITHIN_MS).unref();
       this.change(() => writeFileSync(this.file, ''));
+      this.onAdded?.();
     }
   }
 

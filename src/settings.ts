@@ -1,12 +1,15 @@
 import { basename, resolve } from 'node:path';
 import type { Config } from './config/load.ts';
 import { isOtlpOn, otlpSettings } from './config/otlp.ts';
+import { now, toEpochMs } from './model/clock.ts';
 import { listDetected } from './model/coverage.ts';
 import { shortPath } from './model/place.ts';
 import { runFolder } from './run-folder.ts';
 import type { WriterSettings } from './writer/settings.ts';
 
-/** The configuration as plain data, for a writer on any thread. */
+const STARTED_MS = Math.round(toEpochMs(now()) - process.uptime() * 1000);
+
+/** The configuration as plain data, for a writer in any process. */
 export function writerSettings(config: Config): WriterSettings {
   const {
     service,
@@ -40,6 +43,7 @@ export function writerSettings(config: Config): WriterSettings {
     source: { service, environment, release, program: shortPath(process.argv[1] ?? '', root) },
     ...{ sla, slowMs, stormThreshold, nPlusOneThreshold, regressionRatio, mute, declared: Object.keys(schemas) },
     ...{ root, allowReplay, retentionDays, rollupRetentionDays, maxStoreMb, spool, maxSpoolMb, agentToken },
+    process: { pid: process.pid, startedMs: STARTED_MS },
     detects: listDetected(config),
     run: runFolder && basename(runFolder),
     alerts: channels.length > 0 ? { ...alerts, channels } : undefined,

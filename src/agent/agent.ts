@@ -17,7 +17,7 @@ import { repeat } from '../writer/repeat.ts';
 import { checkParcel } from './check-parcel.ts';
 import { type AgentFigures, type Diagnosis, diagnose } from './diagnosis.ts';
 import { Meter } from './meter.ts';
-import { Importer } from './otlp/importer.ts';
+import { Importer, MAX_AGE_DAYS } from './otlp/importer.ts';
 import { readRequest } from './otlp/request.ts';
 import { Refusal } from './refusal.ts';
 
@@ -105,12 +105,17 @@ export class Agent {
     this.spool([{ bytes, spans: rows.spans }]);
   }
 
-  /** Returns how many spans were left out for their times. An exporter's retry has the same body, and so the same id. */
-  takeOtlp(body: Buffer, isProtobuf: boolean): number {
-    const { commit, untimely } = this.importer.take(readRequest(body, isProtobuf), Date.now());
+  /** Returns how many spans were left out, and why. An exporter's retry has the same body, and so the same id. */
+  takeOtlp(body: Buffer, isProtobuf: boolean): { rejectedSpans: number; errorMessage: string } | undefined {
+    const request = readRequest(body, isProtobuf);
+    const { commit, untimely } = this.importer.take(request, Date.now());
     const hash = createHash('sha256').update(body).digest('hex').slice(0, 32);
     if (commit.segments.length > 0) this.spool(seal(commit, (index) => ({ sender: `${hash}-${index}`, number: 0 })));
-    return untimely;
+    const { count, reason } = request.malformed;
+    const reasons = [reason, untimely > 0 && `They began over ${MAX_AGE_DAYS} days ago, or end over a day from now.`];
+    return count + untimely > 0
+      ? { rejectedSpans: count + untimely, errorMessage: reasons.filter(Boolean).join(' ') }
+      : undefined;
   }
 
   /** Those that an app of that service needs. */

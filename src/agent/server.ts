@@ -7,7 +7,6 @@ import { SHARED_COLLECTIONS } from '../fleet/receiver.ts';
 import { codeOf, LensError, messageOf, quote } from '../model/lens-error.ts';
 import type { Agent } from './agent.ts';
 import { BodyReader } from './body.ts';
-import { MAX_AGE_DAYS } from './otlp/importer.ts';
 import { encodeResponse, encodeStatus } from './otlp/protobuf.ts';
 import { checked, parseJson, Refusal } from './refusal.ts';
 
@@ -39,10 +38,8 @@ const ROUTES: Record<string, Route> = {
   '/v1/traces': {
     types: [JSON_TYPE, PROTOBUF],
     answer(agent, body, type) {
-      const rejectedSpans = agent.takeOtlp(body, type === PROTOBUF);
-      const errorMessage = `They began over ${MAX_AGE_DAYS} days ago, or end over a day from now.`;
-      const partialSuccess = rejectedSpans > 0 ? { rejectedSpans, errorMessage } : undefined;
-      if (partialSuccess) agent.warn(`Some OTLP spans were rejected. ${errorMessage}`);
+      const partialSuccess = agent.takeOtlp(body, type === PROTOBUF);
+      if (partialSuccess) agent.warn(`Some OTLP spans were rejected. ${partialSuccess.errorMessage}`);
       return type === PROTOBUF ? encodeResponse(partialSuccess) : { partialSuccess };
     },
   },

@@ -31,14 +31,15 @@ export async function sendDueAlerts(config: Config, store: Store): Promise<Alert
   const nowMs = Date.now();
   const found = [...(await alerter.findTrends(config, nowMs, false)), ...(await alerter.findMissedSchedules(nowMs))];
   const alerts = await alerter.claim(found, nowMs);
-  const channels = await deliver(alerts, config, store, { retries: true });
+  const { channels, lost } = await deliver(alerts, config, store, { retries: true });
+  await alerter.settle(alerts, lost);
   return { alerts, heldBack: found.length - alerts.length, channels };
 }
 
 /** Tries each channel once. */
 export async function sendSampleAlert(config: Config, store: Store | undefined): Promise<AlertCheck> {
   const alerts = [alertOf(SAMPLE, writerSettings(config).source, config.alerts.dashboardUrl, Date.now())];
-  return { alerts, heldBack: 0, channels: await deliver(alerts, config, store, { retries: false }) };
+  return { alerts, heldBack: 0, channels: (await deliver(alerts, config, store, { retries: false })).channels };
 }
 
 /** How each channel fared also goes into the store, for `status`. */
@@ -47,7 +48,7 @@ async function deliver(
   config: Config,
   store: Store | undefined,
   { retries }: { retries: boolean },
-): Promise<AlertCheck['channels']> {
+): Promise<Pick<AlertCheck, 'channels'> & { lost: Alert[] }> {
   // Functions are channels in code only, so nothing is ever asked here.
   const outlets = new Outlets(
     { ...writerSettings(config), otlp: undefined, outputs: [] },
@@ -55,10 +56,11 @@ async function deliver(
     () => undefined,
   );
   const deadline = now() + PATIENCE_MS;
-  outlets.alert(alerts);
+  const undelivered = outlets.alert(alerts);
   await outlets.flush(() => now() > deadline, retries);
   await outlets.close(deadline);
   const news = outlets.takeNews();
   await store?.write({ ...emptyWrite(), documents: changesOf(outlets.notesOf(news)) });
-  return news.map(([name, { sent, lost, error = null }]) => ({ name, sent, lost, error }));
+  const channels = news.map(([name, { sent, lost, error = null }]) => ({ name, sent, lost, error }));
+  return { channels, lost: await undelivered };
 }

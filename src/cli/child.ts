@@ -26,8 +26,16 @@ const FORWARDED: NodeJS.Signals[] = IS_WINDOWS
     ];
 const WITNESS_MS = 50;
 
+/** Told of each signal that the command has been sent. Without a pid, it went to the whole process group. */
+export type OnSignal = (signal: NodeJS.Signals, pid?: number) => void;
+
 /** Runs a command on this process's own input and output, and sees that it gets each signal once. Rejects if it cannot start. */
-export async function runChild(command: string, args: readonly string[], env: NodeJS.ProcessEnv): Promise<Ending> {
+export async function runChild(
+  command: string,
+  args: readonly string[],
+  env: NodeJS.ProcessEnv,
+  onSignal: OnSignal,
+): Promise<Ending> {
   // On Windows `npm` and its like are scripts, which only a shell starts.
   const child = IS_WINDOWS
     ? spawn([command, ...args].map(quoteForWindows).join(' '), { stdio: 'inherit', env, shell: true })
@@ -41,14 +49,19 @@ export async function runChild(command: string, args: readonly string[], env: No
     await setTimeout(asked.signalCode ? 0 : WITNESS_MS);
     if (asked.signalCode !== signal) child.kill(signal);
     else if (witness === asked) witness = startWitness();
+    onSignal(signal, asked.signalCode === signal ? undefined : child.pid);
   };
-  for (const signal of FORWARDED) process.on(signal, forward);
+  const forwarded: Promise<void>[] = [];
+  const listener = (signal: NodeJS.Signals): void => void forwarded.push(forward(signal));
+  for (const signal of FORWARDED) process.on(signal, listener);
   try {
     return await new Promise((resolve, reject) =>
       child.on('error', reject).on('exit', (code, signal) => resolve({ code, signal })),
     );
   } finally {
-    for (const signal of FORWARDED) process.off(signal, forward);
+    for (const signal of FORWARDED) process.off(signal, listener);
+    // A shell that dies of Ctrl-C at once leaves its own children still storing their spans.
+    await Promise.all(forwarded);
     witness?.stdin?.end();
     witness = undefined;
   }

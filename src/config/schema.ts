@@ -163,6 +163,9 @@ export const configSchema = z.strictObject(
       .default(false)
       .describe('Export spans as OTLP/HTTP JSON. With true, the OTEL_* variables say where.'),
     outputs: outputsSchema.default([]).describe('Further places that spans go to.'),
+    closeOnSignal: flag
+      .default(false)
+      .describe('On SIGTERM or SIGINT, store everything and then let the signal take its course.'),
     allowReplay: flag
       .default(false)
       .describe('Let the dashboard and "event-lens replay" dispatch recorded events again.'),

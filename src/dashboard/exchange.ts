@@ -2,7 +2,7 @@ import type { Config } from '../config/load.ts';
 import { isOtlpOn, otlpSettings } from '../config/otlp.ts';
 import type { OtlpSettings } from '../model/otlp.ts';
 
-// A request and its answer as plain data, which can cross to another thread.
+// A request and its answer as plain data, which can cross to another process.
 
 export interface Asked {
   method: string;

@@ -48,7 +48,12 @@ export async function startServer(site: Site, { host, port, token, hosts }: Serv
   const server = createServer((request, response) => {
     answer(request).then(
       (given) => send(secured(given), request, response),
-      () => response.destroy(),
+      (error) =>
+        send(
+          secured(refusal({ url: request.url ?? '/', headers: headersOf(request) }, 500, messageOf(error))),
+          request,
+          response,
+        ),
     );
   });
 

@@ -10,9 +10,6 @@ export interface ScheduleState {
   run: CheckIn;
 }
 
-/** A scheduler may start a run a moment before its time. */
-const EARLY_MS = 500;
-
 /** How a schedule stands, by its latest run. Undefined if it has had none. */
 export function judgeSchedule(name: string, schedule: Schedule, nowMs: number): ScheduleState | undefined {
   const {
@@ -21,7 +18,7 @@ export function judgeSchedule(name: string, schedule: Schedule, nowMs: number): 
     runs: [run],
   } = schedule;
   if (!run) return undefined;
-  const dueMs = nextDue(schedule, run.startedMs + EARLY_MS);
+  const dueMs = nextDue(schedule);
   const as = (state: ScheduleState['state'], problem: string | null = null): ScheduleState => ({
     state,
     problem: problem && `${name} ${problem}.`,

@@ -85,6 +85,7 @@ async function answering(context: HonoContextLike, next: () => Promise<void>): P
 function incomingOf(request: Request): Incoming {
   return {
     method: request.method,
+    scheme: request.url.startsWith('https:') ? 'https' : 'http',
     url: request.url.replace(/^\w+:\/\/[^/]*/, ''),
     header: (name) => request.headers.get(name),
   };

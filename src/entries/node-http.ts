@@ -47,7 +47,12 @@ export function serve<Request>(
   if (!entries || served.has(raw)) return next();
   served.add(raw);
   const header = (name: string): string | undefined => raw.headers[name]?.toString();
-  const traced = requests.begin(request, { method: raw.method ?? '', url: raw.originalUrl ?? raw.url ?? '', header });
+  const traced = requests.begin(request, {
+    method: raw.method ?? '',
+    url: raw.originalUrl ?? raw.url ?? '',
+    scheme: raw.socket && 'encrypted' in raw.socket ? 'https' : 'http',
+    header,
+  });
   const patches = new Patches();
   // Their events come from the socket, whose context is that of an earlier request, or none.
   for (const emitter of [raw, response]) {

@@ -42,6 +42,7 @@ export interface HttpOptions<Request> {
 
 /** A request, whichever framework it came through. */
 export interface Incoming {
+  scheme: string;
   method: string;
   /** The path, with its query. */
   url: string;
@@ -85,7 +86,7 @@ export class Requests<Request> {
   }
 
   /** Undefined if the request is not to be recorded. */
-  begin(request: Request, { method, url, header }: Incoming): TracedRequest | undefined {
+  begin(request: Request, { method, url, scheme, header }: Incoming): TracedRequest | undefined {
     const [path = ''] = url.split('?', 1);
     if (!this.entries || this.isIgnored(path)) return undefined;
     const {
@@ -122,7 +123,7 @@ export class Requests<Request> {
     );
     if (!entry) return undefined;
     const requestId = trustedId(requestIdHeader) ?? entry.span.part.referenceTo(0).spanId;
-    entry.describe({ method, requestId });
+    entry.describe({ method, scheme, requestId });
     const ids = [
       [correlationIdHeader, entry.correlationId],
       [requestIdHeader, requestId],
@@ -136,7 +137,7 @@ export class Requests<Request> {
       method,
       headers,
       user,
-      hasRoute: pattern !== undefined,
+      route: pattern,
       serverTiming: this.options.serverTiming ?? false,
     });
   }

@@ -7,7 +7,8 @@ interface RequestFacts {
   url: string;
   headers: [name: string, value: string][];
   user(): string | undefined;
-  hasRoute: boolean;
+  /** The route that the app's own option has named. */
+  route: string | undefined;
   serverTiming: boolean;
 }
 
@@ -34,7 +35,7 @@ export class TracedRequest {
 
   routed(pattern: string): void {
     this.route = pattern;
-    if (!this.facts.hasRoute) this.entry.rename(`${this.facts.method} ${pattern}`);
+    if (this.facts.route === undefined) this.entry.rename(`${this.facts.method} ${pattern}`);
   }
 
   serverTiming(): string | undefined {
@@ -48,12 +49,14 @@ export class TracedRequest {
     const { entry, error } = this;
     if (!entry.span.open) return;
     this.beforeEnd?.();
+    const route = this.facts.route ?? this.route;
     // Scanners ask for thousands of paths that do not exist.
     if (status === 404 && this.route === undefined) this.routed('(no route)');
     if (status !== undefined) entry.measure(MEASURES.status, status);
     // Only the route tells that a segment is a `:token`.
     entry.describe({
-      url: entry.recorder.snapshotter.redactor.url(this.facts.url, this.route),
+      url: entry.recorder.snapshotter.redactor.url(this.facts.url, route),
+      ...(route !== undefined && { route: entry.recorder.snapshotter.redactor.name(route, 200) }),
       ...(isAborted && error === undefined && { aborted: true }),
     });
     const user = this.facts.user();

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { clearTimeout, now, setTimeout } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
-import { type Counters, UnfitError } from '../store/store.ts';
+import { type Counters, type ParcelId, UnfitError } from '../store/store.ts';
 import { type Commit, emptyCommit, type SealedParcel, seal, unseal } from './parcel.ts';
 import { FullError, type Receiver } from './receiver.ts';
-import { type Spool, SpoolError, type Spooled } from './spool.ts';
+import type { Spool, Spooled } from './spool.ts';
+import { SpoolError } from './spool-file.ts';
 import type { SpoolFolder } from './spool-folder.ts';
 
 export interface DrainHost {
@@ -52,6 +53,11 @@ export class Drain {
     this.receiver = receiver;
     this.host = host;
     void this.run();
+  }
+
+  /** The id that the first parcel of the next commit gets. */
+  get nextId(): ParcelId {
+    return { sender: this.sender, number: this.numbered + 1 };
   }
 
   /** False if the spool is full. A number is used up only by a parcel that is sent, so receipts have no gaps. */

@@ -28,6 +28,11 @@ export function emptyCommit(): Commit {
   return { segments: [], marks: [], rollups: [], notes: [], incidents: [], counters: emptyCounters() };
 }
 
+/** A commit that only counts that many spans as lost. */
+export function lossOf(spans: number): Commit {
+  return { ...emptyCommit(), counters: { ...emptyCounters(), writeFailed: spans } };
+}
+
 export interface OpenParcel extends Omit<Commit, 'segments'> {
   id: ParcelId;
   rows: PackedRows;

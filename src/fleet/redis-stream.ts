@@ -84,16 +84,27 @@ export class RedisStream implements Receiver {
       const entries = left.some(Boolean)
         ? left
         : (await this.call<[[unknown, RawEntry[]]] | null>('XREADGROUP', ...group, 'STREAMS', stream, '>'))?.[0][1];
-      return (entries ?? []).flatMap((entry) =>
-        entry ? { id: `${entry[0]}`, bytes: entry[1]?.[1] ?? Buffer.alloc(0) } : [],
-      );
+      return entriesOf(entries);
     } catch (error) {
       if (!/NOGROUP|UNBLOCKED/.test(messageOf(error))) throw error;
-      await this.call('XGROUP', 'CREATE', stream, GROUP, 0, 'MKSTREAM').catch((failure) => {
-        if (!messageOf(failure).includes('BUSYGROUP')) throw failure;
-      });
-      return [];
+      return this.createGroup();
     }
+  }
+
+  /** A Redis that is out of memory refuses that. Then it returns the oldest entries, whose removal makes room. */
+  private async createGroup(): Promise<StreamEntry[]> {
+    const [stream] = this.keys;
+    try {
+      await this.call('XGROUP', 'CREATE', stream, GROUP, 0, 'MKSTREAM');
+    } catch (error) {
+      if (messageOf(error).includes('BUSYGROUP')) return [];
+      const oldest = /\bOOM\b/.test(messageOf(error))
+        ? await this.call<RawEntry[]>('XRANGE', stream, '-', '+', 'COUNT', COUNT)
+        : [];
+      if (oldest.length === 0) throw error;
+      return entriesOf(oldest);
+    }
+    return [];
   }
 
   async remove({ id, bytes }: StreamEntry): Promise<void> {
@@ -128,4 +139,8 @@ export class RedisStream implements Receiver {
       throw new LensError(`${this.name} failed (${messageOf(this.lastError ?? error) || 'no connection'}).`);
     }
   }
+}
+
+function entriesOf(raw: (RawEntry | null)[] = []): StreamEntry[] {
+  return raw.flatMap((entry) => (entry ? { id: `${entry[0]}`, bytes: entry[1]?.[1] ?? Buffer.alloc(0) } : []));
 }

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { withoutPassword } from '../model/connection-url.ts';
 import { codeOf, LensError } from '../model/lens-error.ts';
 import { MEMORY } from '../model/store-place.ts';
-import { IN_MEMORY, Spool, type SpoolOptions } from './spool.ts';
+import { Spool, type SpoolOptions } from './spool.ts';
+import { IN_MEMORY } from './spool-file.ts';
 
-/** It is in the app's own memory. */
 const MAX_BYTES_IN_MEMORY = 64 * 1024 * 1024;
 const MAX_FILES = 1000;
 
@@ -25,12 +25,15 @@ export class SpoolFolder {
     this.options = options;
   }
 
+  takeInMemory(): Spool {
+    return Spool.take(IN_MEMORY, {
+      syncs: false,
+      maxBytes: Math.min(this.options.maxBytes, MAX_BYTES_IN_MEMORY),
+    }) as Spool;
+  }
+
   takeOwn(): Spool {
-    if (this.stem === undefined)
-      return Spool.take(IN_MEMORY, {
-        syncs: false,
-        maxBytes: Math.min(this.options.maxBytes, MAX_BYTES_IN_MEMORY),
-      }) as Spool;
+    if (this.stem === undefined) return this.takeInMemory();
     for (let number = 1; number <= MAX_FILES; number++) {
       const path = this.pathOf(number);
       const isThere = existsSync(path);

@@ -1,8 +1,9 @@
-import { codeOf, LensError } from '../model/lens-error.ts';
-import { Connection } from '../store/sqlite/connection.ts';
-import { connect, createFile, explain } from '../store/sqlite/open.ts';
-import { addCounters, COUNTERS, type Counters, emptyCounters } from '../store/store.ts';
+import { existsSync, rmSync } from 'node:fs';
+import type { Connection } from '../store/sqlite/connection.ts';
+import { isDamage } from '../store/sqlite/salvage.ts';
+import { addCounters, COUNTERS, type Counters, emptyCounters, lostSpans } from '../store/store.ts';
 import type { SealedParcel } from './parcel.ts';
+import { failure, IN_MEMORY, lock } from './spool-file.ts';
 
 export interface SpoolOptions {
   maxBytes: number;
@@ -22,154 +23,217 @@ export interface Depth {
   oldestMs: number | undefined;
 }
 
-/** The spool's own file is at fault, and not where it is drained to. */
-export class SpoolError extends LensError {}
+/** For parcels that a full disk will not take. */
+const MAX_OVERFLOW_BYTES = 32 * 1024 * 1024;
 
-export const IN_MEMORY = ':memory:';
-/** "ELsp". */
-const APPLICATION_ID = 0x454c7370;
-const FORMAT = 1;
-const SCHEMA = `
-  CREATE TABLE parcels (id INTEGER PRIMARY KEY AUTOINCREMENT, added_ms INTEGER NOT NULL, spans INTEGER NOT NULL, bytes BLOB NOT NULL);
-  CREATE TABLE lost (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
-  PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT}`;
-
-/** Parcels that wait, in a SQLite file that one process holds. The system frees its lock however that process ends. */
+/**
+ * Parcels that wait, in a SQLite file that one process holds. The system frees its lock however that process ends.
+ * It drains without writing, so a full disk cannot stop it: a parcel that is delivered twice is known by its id.
+ */
 export class Spool {
   readonly path: string;
   readonly maxBytes: number;
   /** The id of the latest parcel that has been added, and of the latest that has gone. */
   added = 0;
   removed = 0;
-  private readonly connection: Connection;
+  private readonly options: SpoolOptions;
+  /** Undefined while no new file can be made in the place of one that was given up. */
+  private connection: Connection | undefined;
   private parcels = 0;
   private spans = 0;
+  /** The newest parcels and counts, where the file would not take them. */
+  private overflow: Spooled[] = [];
+  private unsaved = emptyCounters();
+  /** The counts in the file have been made into a parcel, and could not be deleted. */
+  private areCountsStale = false;
+  private lastError: unknown;
 
   /** Undefined if it is held by another, or is not a spool that this version can read. */
   static take(path: string, options: SpoolOptions): Spool | undefined {
-    let connection: Connection | undefined;
+    const connection = lock(path, options.syncs);
     try {
-      if (path !== IN_MEMORY) createFile(path);
-      connection = new Connection(connect(path, { timeout: 0 }));
-      const { db } = connection;
-      db.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK');
-      const [id, format] = ['application_id', 'user_version'].map((name) => db.pragma(name, { simple: true }));
-      if (id === 0 && connection.rows('SELECT 1 FROM sqlite_schema').length === 0)
-        db.exec(`PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; BEGIN; ${SCHEMA}; COMMIT`);
-      else if (id !== APPLICATION_ID || format !== FORMAT) return void db.close();
-      db.exec(`PRAGMA synchronous = ${options.syncs ? 'FULL' : 'NORMAL'}; PRAGMA cache_size = -2000;
-        PRAGMA journal_size_limit = ${8 * 1024 * 1024}`);
-      return new Spool(path, connection, options.maxBytes);
+      return connection && new Spool(path, connection, options);
     } catch (error) {
       connection?.db.close();
-      if (/^SQLITE_(?:BUSY|LOCKED|NOTADB|CORRUPT)/.test(codeOf(error))) return undefined;
+      if (isDamage(error)) return undefined;
       throw failure(error, path);
     }
   }
 
-  private constructor(path: string, connection: Connection, maxBytes: number) {
+  private constructor(path: string, connection: Connection, options: SpoolOptions) {
     this.path = path;
     this.connection = connection;
-    this.maxBytes = maxBytes;
+    this.options = options;
+    this.maxBytes = options.maxBytes;
     const sql = 'SELECT count(*) AS parcels, total(spans) AS spans, coalesce(max(id), 0) AS added FROM parcels';
     Object.assign(this, connection.rows(sql)[0]);
   }
 
+  /** The spans that would be lost with this process. */
+  get spansInMemory(): number {
+    const isFileLost = this.path === IN_MEMORY || (this.parcels > 0 && !existsSync(this.path));
+    return lostSpans(this.unsaved) + (isFileLost ? this.spans : sumOf(this.overflow, ({ spans }) => spans));
+  }
+
   /** All or, if it is full, none. */
   add(parcels: readonly SealedParcel[]): boolean {
-    const bytes = parcels.reduce((sum, parcel) => sum + parcel.bytes.length, 0);
-    if (this.parcels > 0 && this.usedBytes() + bytes > this.maxBytes) return false;
+    if (this.parcels > 0 && this.usedBytes() + bytesOf(parcels) > this.maxBytes) return false;
+    if (this.overflow.length > 0 && bytesOf(this.overflow) + bytesOf(parcels) > MAX_OVERFLOW_BYTES) return false;
     this.insert(parcels, () => {});
     return true;
   }
 
   /** The oldest, and as many after it as are within both limits. */
   oldest(maxParcels: number, maxBytes: number): Spooled[] {
-    return this.use(() => {
+    const take = (waiting: Iterable<Spooled>): Spooled[] => {
       const taken: Spooled[] = [];
       let bytes = 0;
-      const rows = this.connection.statement('SELECT id, spans, bytes FROM parcels ORDER BY id').iterate();
-      for (const parcel of rows as Iterable<Spooled>) {
+      for (const parcel of waiting) {
         bytes += parcel.bytes.length;
         if (taken.push(parcel) === maxParcels || bytes >= maxBytes) break;
       }
       return taken;
-    });
+    };
+    if (this.parcels === this.overflow.length) return take(this.overflow);
+    try {
+      const sql = 'SELECT id, spans, bytes FROM parcels WHERE id > ? ORDER BY id';
+      const taken = take((this.connection?.statement(sql).iterate(this.removed) ?? []) as Iterable<Spooled>);
+      if (taken.length > 0) return taken;
+    } catch (error) {
+      if (!isDamage(error)) throw failure(error, this.path);
+    }
+    // The file was truncated or overwritten.
+    const spansLeft = sumOf(this.overflow, ({ spans }) => spans);
+    this.unsaved.writeFailed += this.spans - spansLeft;
+    [this.parcels, this.spans, this.removed] = [
+      this.overflow.length,
+      spansLeft,
+      (this.overflow[0]?.id ?? this.added + 1) - 1,
+    ];
+    this.renew();
+    return take(this.overflow);
   }
 
   /** Takes out what `oldest` gave, and counts `lost` in the same step. */
   remove(parcels: readonly Spooled[], lost: Partial<Counters> = {}): void {
-    const last = parcels.at(-1)?.id ?? 0;
-    this.change(() => {
-      this.connection.run('DELETE FROM parcels WHERE id <= ?', last);
-      this.count(lost);
-    });
-    this.removed = last;
+    this.removed = parcels.at(-1)?.id ?? this.removed;
     this.parcels -= parcels.length;
-    for (const { spans } of parcels) this.spans -= spans;
-    if (this.parcels === 0) this.use(() => this.connection.db.pragma('incremental_vacuum'));
+    this.spans -= sumOf(parcels, ({ spans }) => spans);
+    this.overflow = this.overflow.filter(({ id }) => id > this.removed);
+    const isDeleted = this.tryChange((connection) => {
+      connection.run('DELETE FROM parcels WHERE id <= ?', this.removed);
+      count(connection, lost);
+    });
+    if (!isDeleted) addCounters(this.unsaved, lost);
+    if (this.parcels > this.overflow.length) return;
+    const isTidy = isDeleted && !this.areCountsStale && (this.path === IN_MEMORY || existsSync(this.path));
+    if (!isTidy || !this.tryChange(({ db }) => db.pragma('incremental_vacuum'))) this.renew();
   }
 
   /** The counts stay here, and so outlast the process, until `reportLosses`. */
   lose(counters: Partial<Counters>): void {
-    this.change(() => this.count(counters));
+    if (this.areCountsStale || !this.tryChange((connection) => count(connection, counters)))
+      addCounters(this.unsaved, counters);
   }
 
   /** Turns the counts of what was lost into a parcel. Returns whether there were any. */
   reportLosses(seal: (counters: Counters) => SealedParcel[]): boolean {
-    const rows = this.use(() => this.connection.rows<{ name: string; value: number }>('SELECT * FROM lost'));
-    if (rows.length === 0) return false;
-    const counters = addCounters(emptyCounters(), Object.fromEntries(rows.map(({ name, value }) => [name, value])));
-    this.insert(seal(counters), () => this.connection.run('DELETE FROM lost'));
+    const counters = addCounters(this.savedCounts(), this.unsaved);
+    if (COUNTERS.every((name) => counters[name] === 0)) return false;
+    const isSaved = this.insert(seal(counters), (connection) => connection.run('DELETE FROM lost'), true);
+    this.areCountsStale = !isSaved;
+    this.unsaved = emptyCounters();
     return true;
   }
 
   depth(): Depth {
-    const [oldestMs] = this.use(() =>
-      this.connection.column<number>('SELECT added_ms FROM parcels ORDER BY id LIMIT 1'),
-    );
+    const sql = 'SELECT added_ms FROM parcels WHERE id > ? ORDER BY id LIMIT 1';
+    const oldestMs = this.tryRead((connection) => connection.column<number>(sql, this.removed)[0]);
     return { parcels: this.parcels, spans: this.spans, bytes: this.parcels > 0 ? this.usedBytes() : 0, oldestMs };
   }
 
   close(): void {
-    this.connection.db.close();
+    this.connection?.db.close();
   }
 
-  private insert(parcels: readonly SealedParcel[], also: () => void): void {
-    const insert = this.connection.statement('INSERT INTO parcels (added_ms, spans, bytes) VALUES (?, ?, ?)');
-    const ids = this.change(() => {
-      also();
-      return parcels.map(({ spans, bytes }) => Number(insert.run(Date.now(), spans, bytes).lastInsertRowid));
-    });
-    this.added = ids.at(-1) ?? this.added;
+  /** Returns whether they are in the file. An agent has promised that they are, so there a failure is thrown. */
+  private insert(parcels: readonly SealedParcel[], also: (connection: Connection) => void, isOwn = false): boolean {
+    const numbered = parcels.map((parcel, index) => ({ ...parcel, id: this.added + 1 + index }));
+    if (!this.connection && this.parcels === 0) this.renew();
+    const isSaved =
+      this.overflow.length === 0 &&
+      this.tryChange((connection) => {
+        also(connection);
+        for (const { id, spans, bytes } of numbered)
+          connection.run('INSERT INTO parcels VALUES (?, ?, ?, ?)', id, Date.now(), spans, bytes);
+      });
+    if (!isSaved && this.options.syncs && !isOwn) throw failure(this.lastError, this.path);
+    if (!isSaved) this.overflow.push(...numbered);
+    this.added += parcels.length;
     this.parcels += parcels.length;
-    for (const { spans } of parcels) this.spans += spans;
+    this.spans += sumOf(parcels, ({ spans }) => spans);
+    return isSaved;
   }
 
-  private count(counters: Partial<Counters>): void {
-    const sql = 'INSERT INTO lost VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value';
-    for (const name of COUNTERS) if (counters[name]) this.connection.run(sql, name, counters[name]);
+  /** Replaces a file that has no parcel left to give. Deleting it frees its space, which deleting its rows could not. */
+  private renew(): void {
+    if (this.path === IN_MEMORY) return;
+    addCounters(this.unsaved, this.savedCounts());
+    try {
+      // While this process has the lock, no other can take the file that is about to go.
+      if (this.connection) for (const ending of ['-wal', '']) rmSync(this.path + ending, { force: true });
+      this.close();
+      [this.connection, this.areCountsStale] = [undefined, false];
+      const connection = lock(this.path, this.options.syncs);
+      // Another process may have taken the name meanwhile, and left parcels under it.
+      if (connection?.rows('SELECT 1 FROM parcels LIMIT 1').length === 0) this.connection = connection;
+      else connection?.db.close();
+    } catch (error) {
+      this.lastError = error;
+      this.areCountsStale = this.connection !== undefined;
+    }
+  }
+
+  private savedCounts(): Counters {
+    const rows = this.areCountsStale
+      ? []
+      : this.tryRead((connection) => connection.rows<{ name: string; value: number }>('SELECT * FROM lost'));
+    return addCounters(emptyCounters(), Object.fromEntries((rows ?? []).map(({ name, value }) => [name, value])));
   }
 
   private usedBytes(): number {
     const sql =
       'SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size';
-    return this.use(() => this.connection.column<number>(sql)[0] ?? 0);
+    return (this.tryRead((connection) => connection.column<number>(sql)[0]) ?? 0) + bytesOf(this.overflow);
   }
 
-  private change<T>(work: () => T): T {
-    return this.use(this.connection.db.transaction(work));
+  private tryChange(work: (connection: Connection) => unknown): boolean {
+    const isDone = this.tryRead((connection) => {
+      connection.db.transaction(work)(connection);
+      return true;
+    });
+    return isDone ?? false;
   }
 
-  private use<T>(work: () => T): T {
+  private tryRead<T>(work: (connection: Connection) => T): T | undefined {
     try {
-      return work();
+      return this.connection && work(this.connection);
     } catch (error) {
-      throw failure(error, this.path);
+      this.lastError = error;
+      return undefined;
     }
   }
 }
 
-function failure(error: unknown, path: string): Error {
-  return error instanceof LensError ? error : new SpoolError(explain(error, path, 'spool').message, { cause: error });
+function count(connection: Connection, counters: Partial<Counters>): void {
+  const sql = 'INSERT INTO lost VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value';
+  for (const name of COUNTERS) if (counters[name]) connection.run(sql, name, counters[name]);
+}
+
+function sumOf<Item>(items: readonly Item[], amount: (item: Item) => number): number {
+  return items.reduce((sum, item) => sum + amount(item), 0);
+}
+
+function bytesOf(parcels: readonly SealedParcel[]): number {
+  return sumOf(parcels, ({ bytes }) => bytes.length);
 }

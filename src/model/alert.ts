@@ -62,5 +62,7 @@ export interface OutputState {
   lost: number;
   /** Why the latest attempt failed; undefined if it did not. */
   error?: string | undefined;
+  /** Why the latest of them were lost. A later success leaves it. */
+  lostBecause?: string | undefined;
   attemptedMs: number;
 }

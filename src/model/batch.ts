@@ -49,6 +49,32 @@ export function releaseBatch({ lease }: Batch): void {
   if (lease) Atomics.store(lease, 0, 0);
 }
 
+/** How many spans begin in a batch. */
+export function spanCountOf({ ints }: Batch): number {
+  let count = 0;
+  for (let at = FLAGS; at < ints.length; at += INTS) if (((ints[at] as number) & REVISION) === 0) count++;
+  return count;
+}
+
+/** How many marks and readings a batch has, or says were dropped. */
+export function markCountOf({ marks, readings, droppedMarks }: Batch): number {
+  return marks.length + readings.length / 2 + droppedMarks;
+}
+
+export function isEmptyBatch(batch: Batch): boolean {
+  return batch.parts.length + batch.dropped + markCountOf(batch) === 0;
+}
+
+/** The same batch with only its times and announcements. */
+export function emptied(batch: Batch): Batch {
+  const none = new Float64Array();
+  return {
+    ...batch,
+    ...{ ints: new Int32Array(), times: none, parts: none, measures: none, text: new Uint8Array(), lease: undefined },
+    ...{ labels: [], notes: [], origins: [], marks: [], readings: [], dropped: 0, droppedMarks: 0, bytes: 0 },
+  };
+}
+
 export const PART = 0;
 export const SEQ = 1;
 export const PARENT_SEQ = 2;

@@ -12,8 +12,14 @@ export class Histogram {
     this.addToBucket(ms > SMALLEST_MS ? Math.ceil(Math.log(ms / SMALLEST_MS) / LOG_GROWTH) : 0, 1);
   }
 
-  merge(other: Histogram): void {
-    for (const [bucket, count] of other.counts) this.addToBucket(bucket, count);
+  /** It also takes what `toJSON` gives. */
+  merge(other: Histogram | readonly number[]): void {
+    if (other instanceof Histogram) for (const [bucket, count] of other.counts) this.addToBucket(bucket, count);
+    else
+      for (let index = 0, bucket = 0; index + 1 < other.length; index += 2) {
+        bucket += other[index] as number;
+        this.addToBucket(bucket, other[index + 1] as number);
+      }
   }
 
   /** The value that `percent` of the values do not exceed (nearest rank); 0 when there are none. */
@@ -70,11 +76,7 @@ export class Histogram {
 
   static fromJSON(pairs: readonly number[]): Histogram {
     const histogram = new Histogram();
-    let bucket = 0;
-    for (let index = 0; index + 1 < pairs.length; index += 2) {
-      bucket += pairs[index] as number;
-      histogram.addToBucket(bucket, pairs[index + 1] as number);
-    }
+    histogram.merge(pairs);
     return histogram;
   }
 

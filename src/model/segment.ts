@@ -17,6 +17,8 @@ export interface Origin {
   correlationId?: string;
   /** The span, usually in another process, that this part continues. */
   parent?: SpanReference;
+  /** The W3C `tracestate` that came with `parent`. */
+  traceState?: string;
   link?: SpanReference;
   /** The tag of the capture that it began in. It is stored as a tag of the root. */
   capture?: string;

@@ -10,6 +10,8 @@ export interface SentSpan extends Span {
   startedAtNs: string;
   environment?: string;
   release?: string;
+  /** The W3C `tracestate` with which its trace came into its process. */
+  traceState?: string;
 }
 
 /** A span matches when it meets all of these. */
@@ -25,9 +27,16 @@ export interface SpanFilter {
 
 export function sentSpansOf({ spans, correlationId, startedUs, sources }: Trace): SentSpan[] {
   return spans.map((span) => {
-    const { environment, release } = sources.get(span.id) ?? {};
+    const { environment, release, traceState } = sources.get(span.id) ?? {};
     const startedAtNs = `${BigInt(startedUs) * 1000n + BigInt(Math.round(span.offsetMs * 1e6))}`;
-    return { ...span, correlationId, startedAtNs, ...(environment && { environment }), ...(release && { release }) };
+    return {
+      ...span,
+      correlationId,
+      startedAtNs,
+      ...(environment && { environment }),
+      ...(release && { release }),
+      ...(traceState && { traceState }),
+    };
   });
 }
 

@@ -15,7 +15,7 @@ export interface Trace {
   /** What the spans' offsets count from, in whole microseconds since the epoch. */
   startedUs: number;
   /** Who recorded each span, by its id. */
-  sources: Map<string, Source>;
+  sources: Map<string, Source & { traceState?: string | undefined }>;
   /** Stored segments that could not be read. */
   damaged: number;
 }
@@ -28,10 +28,12 @@ export function assembleTrace(segments: readonly Segment[], damaged = 0): Trace 
   }
   const heads = [...parts.values()].map(([head]) => head);
   const startedAt = heads[0]?.startedAt ?? 0;
-  const sources = new Map<string, Source>();
+  const sources: Trace['sources'] = new Map();
   const all = [...parts.values()].flatMap((part) => {
     const spans = spansOfPart(part, startedAt);
-    for (const { id } of spans) sources.set(id, part[0].source);
+    const { source, origin } = part[0];
+    const own = origin?.traceState ? { ...source, traceState: origin.traceState } : source;
+    for (const { id } of spans) sources.set(id, own);
     return spans;
   });
   const [first, ...rest] = joinForeign(all).sort((a, b) => a.offsetMs - b.offsetMs);

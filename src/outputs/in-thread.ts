@@ -49,5 +49,10 @@ export function inThread(path: string, options: unknown, env: Record<string, str
       waiting = { id: ++calls, settle };
       worker.postMessage({ id: calls, spans });
     });
-  return { write: call, close: () => worker && !waiting && call() };
+  const close = async (): Promise<void> => {
+    if (worker && !waiting) await call().catch(() => {});
+    // The writer process goes on for the app's other lenses.
+    void worker?.terminate();
+  };
+  return { write: call, close };
 }

@@ -10,6 +10,7 @@ import type { Carried } from './part.ts';
 export type TraceContext = Record<string, string>;
 
 export const CORRELATION_KEY = 'correlation-id';
+const MAX_TRACE_STATE = 1000;
 const MAX_CORRELATION_ID = 200;
 
 /** What a new part takes over from its sender. */
@@ -40,6 +41,7 @@ export function inherit(
   const baggage =
     from?.baggage !== undefined || harmless.length > 0 ? mergeBaggage(textOf(from?.baggage), harmless) : undefined;
   const tracestate = parent && cleanTraceState(textOf(from?.tracestate));
+  if (tracestate) origin.traceState = redactor.text(tracestate, MAX_TRACE_STATE);
   return {
     origin: id || parent ? origin : undefined,
     sampled: parent?.sampled,

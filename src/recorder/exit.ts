@@ -2,6 +2,7 @@ import { now } from '../model/clock.ts';
 import { processWide, realProcess } from '../model/real-process.ts';
 import { Patches } from './patches.ts';
 import type { Recorder } from './recorder.ts';
+import { isOwnSignalListener } from './signals.ts';
 
 /** All lenses together hold up the exit for no longer than this. */
 const EXIT_WAIT_MS = 2000;
@@ -31,12 +32,9 @@ const exit = processWide('exit', () => {
   return state;
 });
 
-/**
- * Sees that what was recorded last is stored when the process ends, and returns a function that calls this off.
- * Signals are left alone: a handler would change how they end the app.
- */
-export function storeAtExit(recorder: Recorder, flush: (deadline: number) => void): () => void {
-  const drain = (deadline: number): void => {
+/** Makes the function that stores what was recorded last, for when the process is about to end. */
+export function finalStore(recorder: Recorder, flush: (deadline: number) => void): (deadline: number) => void {
+  return (deadline) => {
     const store = (): void => {
       try {
         flush(deadline);
@@ -55,7 +53,6 @@ export function storeAtExit(recorder: Recorder, flush: (deadline: number) => voi
       if (!parent || parent.start < exitAt) store();
     };
   };
-  return atExit(drain);
 }
 
 /** Calls `drain` when the process exits, and returns the function that cancels that. */
@@ -98,5 +95,10 @@ export function onUncaught(observer: (error: unknown) => void): () => void {
 
 /** One of the lens's own listeners on `process`. */
 export function isOwnListener(listener: unknown): boolean {
-  return listener === exit.storeLastSpans || listener === exit.storeIfExiting || listener === seeUncaught;
+  return (
+    isOwnSignalListener(listener) ||
+    listener === exit.storeLastSpans ||
+    listener === exit.storeIfExiting ||
+    listener === seeUncaught
+  );
 }

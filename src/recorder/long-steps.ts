@@ -1,11 +1,12 @@
 import { types } from 'node:util';
-import { type Check, checkArguments } from '../model/arguments.ts';
+import { type Check, ignoring, type Warn, warnOfUnknownOptions } from '../model/arguments.ts';
 import { CANCELLED } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout, toEpochMs } from '../model/clock.ts';
+import { nextCronTime } from '../model/cron.ts';
 import { formatDuration, MINUTE_MS, parseDuration } from '../model/duration.ts';
 import { messageOf, quote } from '../model/lens-error.ts';
 import { errorHeading } from '../model/reflect.ts';
-import { nextDue, type ScheduleRules } from '../model/schedule.ts';
+import type { ScheduleRules } from '../model/schedule.ts';
 import type { LiveSpan } from './live-span.ts';
 import { putMark } from './marks.ts';
 import { watchPromise } from './promise-watch.ts';
@@ -55,20 +56,44 @@ const SCHEDULE_CHECKS = {
 } satisfies Record<keyof ScheduleOptions, Check>;
 const NOTE_EVERY_MS = 1000;
 
-/** Throws if the options are wrong. */
-export function rulesOf(options: ScheduleOptions): ScheduleRules {
-  checkArguments('lens.schedule', options, SCHEDULE_CHECKS);
+/** The options that can be used. The rest get a warning: a wrong option must not keep the app's work from running. */
+export function usableOptions(
+  call: 'lens.step' | 'lens.schedule',
+  options: unknown,
+  warn: Warn | undefined,
+): ScheduleOptions {
+  const checks: Record<string, Check> = call === 'lens.step' ? STEP_CHECKS : SCHEDULE_CHECKS;
+  if (
+    options === undefined ||
+    options === null ||
+    !warnOfUnknownOptions(call, options, Object.keys(checks), warn ?? (() => {}))
+  )
+    return {};
+  const usable = Object.entries(checks).flatMap(([key, [isValid, expected]]) => {
+    const value: unknown = Reflect.get(options, key);
+    if (value === undefined || value === null) return [];
+    if (isValid(value)) return [[key, value]];
+    warn?.(ignoring(call, key, `it is ${quote(value)}; expected ${expected}`));
+    return [];
+  });
+  return Object.fromEntries(usable);
+}
+
+export function rulesOf(name: string, options: ScheduleOptions, warn: Warn): ScheduleRules {
   const { cron, timezone = Intl.DateTimeFormat().resolvedOptions().timeZone, graceMinutes = 5, maxMinutes } = options;
-  try {
-    nextDue({ cron, timezone }, 0);
-  } catch (error) {
-    throw new TypeError(`lens.schedule: cron ${quote(cron)} in ${quote(timezone)} cannot be read: ${messageOf(error)}`);
-  }
-  return {
-    ...(cron !== undefined && { cron, timezone }),
+  const limits = {
     graceMs: graceMinutes * MINUTE_MS,
     ...(maxMinutes !== undefined && { maxMs: maxMinutes * MINUTE_MS }),
   };
+  if (cron === undefined) return limits;
+  try {
+    nextCronTime(cron, timezone, 0, 'either');
+    return { cron, timezone, ...limits };
+  } catch (error) {
+    const advice = `${quote(cron)} in ${quote(timezone)} cannot be read, so a missed run is not noticed (${messageOf(error)})`;
+    warn(ignoring('lens.schedule', `the cron of ${quote(name)}`, advice));
+    return limits;
+  }
 }
 
 /** Runs `fn` in a span, if there is one, that can be cancelled. Returns what `fn` returns, whenever that settles. */

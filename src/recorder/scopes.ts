@@ -1,11 +1,4 @@
-import {
-  checkArguments,
-  extraArgument,
-  ignoring,
-  typeOf,
-  type Warn,
-  warnOfUnknownOptions,
-} from '../model/arguments.ts';
+import { extraArgument, ignoring, typeOf, type Warn, warnOfUnknownOptions } from '../model/arguments.ts';
 import { quote } from '../model/lens-error.ts';
 import { NO_PAYLOAD } from './buffer.ts';
 import { contextBelow, type TraceContext } from './carrier.ts';
@@ -19,6 +12,7 @@ import {
   STEP_CHECKS,
   type StepHandle,
   type StepOptions,
+  usableOptions,
 } from './long-steps.ts';
 import type { Names } from './names.ts';
 import { readFrom } from './read-from.ts';
@@ -54,7 +48,7 @@ export class Scopes {
     const { recorder } = this;
     if (extra !== undefined) recorder.warn(extraArgument('lens.trace', 4));
     const span = recorder.isRecording()
-      ? this.entries.beginSpan('step', name, this.entryOptionsIn(options))
+      ? this.entries.beginSpan('step', this.nameIn('lens.trace', name), this.entryOptionsIn(options))
       : undefined;
     const limits = stepOptionsIn(options, recorder.warn);
     return limits ? runCancellable(recorder, span, fn, limits) : (recorder.run(span, fn, undefined, [], 'kept') as T);
@@ -64,19 +58,21 @@ export class Scopes {
     if (extra !== undefined) this.recorder.warn(extraArgument('lens.step', 4));
     let span: LiveSpan | undefined;
     try {
-      if (this.recorder.isRecording()) span = this.recorder.begin(this.names.own('step', name), NO_PAYLOAD);
+      if (this.recorder.isRecording())
+        span = this.recorder.begin(this.names.own('step', this.nameIn('lens.step', name)), NO_PAYLOAD);
     } catch (fault) {
       this.recorder.fault = fault;
     }
     return options
-      ? runCancellable(this.recorder, span, fn, options)
+      ? runCancellable(this.recorder, span, fn, usableOptions('lens.step', options, this.recorder.warn))
       : (this.recorder.run(span, fn, undefined, [], 'kept') as T);
   }
 
-  schedule<T>(name: string, fn: (handle: StepHandle) => T, options: ScheduleOptions): T {
-    const rules = rulesOf(options);
+  schedule<T>(given: string, fn: (handle: StepHandle) => T, all: ScheduleOptions | undefined): T {
+    const { warn } = this.recorder;
+    const [name, options] = [this.nameIn('lens.schedule', given), usableOptions('lens.schedule', all, warn)];
     const span = this.recorder.isRecording()
-      ? this.entries.beginSpan('schedule', name, { attributes: rules })
+      ? this.entries.beginSpan('schedule', name, { attributes: rulesOf(name, options, warn) })
       : undefined;
     return runCancellable(this.recorder, span, fn, options);
   }
@@ -93,6 +89,14 @@ export class Scopes {
   context(): TraceContext {
     const span = this.recorder.current();
     return span ? contextBelow(span) : {};
+  }
+
+  /** A name often comes from the app's data, such as a job that has none, and the work must still run. */
+  private nameIn(call: string, name: unknown): string {
+    if (typeof name === 'string') return name;
+    if (typeof name === 'number' || typeof name === 'symbol') return String(name);
+    this.recorder.warn(ignoring(call, 'the name', `it is ${typeOf(name)}; expected a string`));
+    return '(unnamed)';
   }
 
   private entryOptionsIn(options: TraceOptions | undefined): EntryOptions {
@@ -121,18 +125,6 @@ export function stepOptionsIn(options: TraceOptions | undefined, warn: Warn | un
     return undefined;
   };
   return { timeoutMs: valid('timeoutMs'), signal: valid('signal') };
-}
-
-/** Returns `fn`, or throws if the arguments of `lens.trace` or `lens.step` are wrong. */
-export function checkScope<F>(call: string, name: unknown, fn: F): F {
-  if (typeof name !== 'string')
-    throw new TypeError(`lens.${call}(name, fn): name is ${quote(name)}; expected a string`);
-  return checkFunction(`${call}(name, fn)`, fn);
-}
-
-export function checkStepOptions(options: StepOptions | undefined): StepOptions | undefined {
-  if (options !== undefined) checkArguments('lens.step', options, STEP_CHECKS);
-  return options;
 }
 
 export function checkFunction<F>(call: string, fn: F): F {

@@ -23,7 +23,12 @@ const FAILURE_EVENTS = new Set(['error', 'Symbol(events.errorMonitor)']);
 export async function audit(store: Store, scope: Scope, staleDays: number): Promise<Audit> {
   const { nowMs, periodMs, service } = scope;
   const recent = await readRollups(store, scope);
-  const runs = [...totalsByName(await readRollups(store, { ...scope, periodMs: nowMs }), 'listener').values()];
+  const runs = [
+    ...totalsByName(
+      await readRollups(store, { ...scope, periodMs: nowMs }, 0, { kind: 'listener' }),
+      'listener',
+    ).values(),
+  ];
   const documents = (await store.documents('listeners')).flatMap(({ key: [owner, event, name], value }) => {
     // A busy app renews them once an hour.
     const isCurrent = value !== undefined && value.seenMs >= nowMs - periodMs - HOUR_MS;

@@ -26,6 +26,8 @@ export function amount(text: string): number {
 
 /** A bare number would mean milliseconds, which nobody who types `--period 24` intends. */
 function spanOfTime(text: string): number | undefined {
+  if (/^[\d.]+ ?M$/.test(text))
+    throw new LensError('M could mean minutes or months. Write minutes as 30m, and a month as 30d.');
   return /[a-z]$/i.test(text) ? parseDuration(text) : undefined;
 }
 
@@ -39,10 +41,17 @@ export function moment(text: string): number {
   const agoMs = spanOfTime(text);
   if (agoMs !== undefined) return Date.now() - agoMs;
   const [, day, time = '00:00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d.*))?$/.exec(text) ?? [];
-  const ms = day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(`${day}T${time}`) : Number.NaN;
+  const ms = day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(`${day}T${withIsoOffset(time)}`) : Number.NaN;
   if (Number.isNaN(ms))
     throw new LensError('Expected a time ago such as 15m or 2d, or a time such as 2026-03-01T14:00.');
   return ms;
+}
+
+/** PostgreSQL prints an offset as `+00`, Git as ` +0100`, and `date` as ` UTC`. */
+function withIsoOffset(time: string): string {
+  return time
+    .replace(/ ?(?:UTC|GMT)$/i, 'Z')
+    .replace(/ ?([+-]\d\d):?(\d\d)?$/, (_, hours, minutes = '00') => `${hours}:${minutes}`);
 }
 
 /** The two ends of a search, which could match nothing the wrong way round. */

@@ -1,7 +1,8 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../model/duration.ts';
 import { Histogram } from '../model/histogram.ts';
 import { bucketStart, type Rollup } from '../model/rollup.ts';
-import type { Scope } from './totals.ts';
+import type { Store } from '../store/store.ts';
+import { readRollups, type Scope } from './totals.ts';
 
 export interface Volume {
   stepMs: number;
@@ -22,14 +23,16 @@ const MAX_STEPS = 96;
 /** No store holds anything this old. */
 const MAX_PERIOD_MS = 3660 * DAY_MS;
 
-/** Cuts a period into equal steps, none narrower than a rollup in it, and gives each its rollups. */
-export function inSteps(
-  rollups: readonly Rollup[],
-  scope: Scope,
-): { stepMs: number; steps: [at: string, rollups: Rollup[]][] } {
+/** The width of a period's steps: none is narrower than a rollup that went into these. */
+export function stepOf(rollups: readonly Rollup[], scope: Scope): number {
   const periodMs = Math.min(scope.periodMs, MAX_PERIOD_MS);
   const leastMs = rollups.reduce((widest, { widthMs }) => Math.max(widest, widthMs), periodMs / MAX_STEPS);
-  const stepMs = STEPS_MS.find((ms) => ms >= leastMs) ?? Math.ceil(leastMs / DAY_MS) * DAY_MS;
+  return STEPS_MS.find((ms) => ms >= leastMs) ?? Math.ceil(leastMs / DAY_MS) * DAY_MS;
+}
+
+/** Cuts a period into equal steps, and gives each its rollups. */
+export function inSteps(rollups: readonly Rollup[], scope: Scope, stepMs: number): [at: string, rollups: Rollup[]][] {
+  const periodMs = Math.min(scope.periodMs, MAX_PERIOD_MS);
   const firstMs = bucketStart(scope.nowMs - periodMs, stepMs);
   const steps = Array.from(
     { length: Math.floor((scope.nowMs - firstMs) / stepMs) + 1 },
@@ -38,11 +41,11 @@ export function inSteps(
   // Another host's clock may be ahead.
   for (const rollup of rollups)
     steps[Math.max(0, Math.min(steps.length - 1, Math.floor((rollup.startMs - firstMs) / stepMs)))]?.[1].push(rollup);
-  return { stepMs, steps };
+  return steps;
 }
 
-export function volumeOf(all: readonly Rollup[], scope: Scope): Volume {
-  const { stepMs, steps } = inSteps(all, scope);
+export async function readVolume(store: Store, scope: Scope, stepMs: number): Promise<Volume> {
+  const steps = inSteps(await readRollups(store, scope, 0, { stepMs, countsByKind: true }), scope, stepMs);
   const sum = (rollups: Rollup[], kind: string, figure: 'count' | 'errors'): number =>
     rollups.reduce((total, { series, totals }) => total + (series.kind === kind ? totals[figure] : 0), 0);
   return {

@@ -1,7 +1,7 @@
 import { compilePattern } from '../model/pattern.ts';
 import type { MetricType, Rollup, Totals } from '../model/rollup.ts';
 import type { Store } from '../store/store.ts';
-import { inSteps } from './distributions.ts';
+import { inSteps, stepOf } from './distributions.ts';
 import { readRollups, type Scope, sumOf } from './totals.ts';
 
 /** One of the app's metrics, with one set of labels. */
@@ -29,11 +29,16 @@ export interface Metric {
 export async function metrics(store: Store, scope: Scope, pattern = '*'): Promise<Metric[]> {
   const isWanted = compilePattern(pattern);
   const groups = new Map<string, Rollup[]>();
-  for (const rollup of await readRollups(store, { ...scope, metrics: true })) {
+  const whole = await readRollups(store, { ...scope, metrics: true });
+  const names = [...new Set(whole.map(({ series }) => series.name))].filter(isWanted);
+  const stepMs = stepOf(whole, scope);
+  for (const rollup of await readRollups(store, { ...scope, metrics: true, names }, 0, { stepMs })) {
     const key = JSON.stringify([rollup.series.name, rollup.series.metric]);
-    if (isWanted(rollup.series.name) && !groups.get(key)?.push(rollup)) groups.set(key, [rollup]);
+    if (!groups.get(key)?.push(rollup)) groups.set(key, [rollup]);
   }
-  return [...groups].sort(([a], [b]) => (a < b ? -1 : 1)).flatMap(([, rollups]) => metricOf(rollups, scope) ?? []);
+  return [...groups]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .flatMap(([, rollups]) => metricOf(rollups, scope, stepMs) ?? []);
 }
 
 export function formatValue(value: number): string {
@@ -49,7 +54,7 @@ export function labelsText({ labels }: Pick<Metric, 'labels'>): string {
     .join(' ');
 }
 
-function metricOf(rollups: readonly Rollup[], scope: Scope): Metric | undefined {
+function metricOf(rollups: readonly Rollup[], scope: Scope, stepMs: number): Metric | undefined {
   const { name = '', metric } = rollups[0]?.series ?? {};
   const all = sumOf(rollups);
   if (!metric || !all.values) return undefined;
@@ -59,7 +64,7 @@ function metricOf(rollups: readonly Rollup[], scope: Scope): Metric | undefined 
       : metric.type === 'gauge'
         ? (totals.values?.last ?? 0)
         : percentile(totals, 95);
-  const { stepMs, steps } = inSteps(rollups, scope);
+  const steps = inSteps(rollups, scope, stepMs);
   return {
     ...{ name, ...metric, value: headline(all), count: all.count, sum: all.sumMs },
     ...{ min: all.values.min, max: all.values.max, mean: all.sumMs / all.count },

@@ -30,13 +30,12 @@ export async function readReleases(
   scope: Scope,
   { baseline, candidate }: ReleaseChoice,
 ): Promise<[before: Side, after: Side]> {
-  const all = await readRollups(store, { ...scope, periodMs: scope.nowMs });
-  const names = namesOf(all);
+  const names = await listReleases(store, scope);
   const known =
     names.length > 0
       ? `The releases recorded are ${names.slice(0, 10).join(', ')}.`
       : 'Set "release" in the app to record one.';
-  const sideOf = (name: string | undefined): Side => {
+  const sideOf = async (name: string | undefined): Promise<Side> => {
     if (name === undefined)
       throw new ReleaseError(
         'release',
@@ -47,22 +46,28 @@ export async function readReleases(
         name === baseline ? 'baseline' : 'release',
         `Nothing was recorded for the release ${quote(name)}. ${known}`,
       );
-    return { label: name, rollups: all.filter((rollup) => releaseOf(rollup) === name) };
+    return {
+      label: name,
+      rollups: await readRollups(store, { ...scope, periodMs: scope.nowMs }, 0, { release: name }),
+    };
   };
   if (candidate === baseline)
     throw new ReleaseError('release', `The release ${quote(baseline)} cannot be its own baseline. ${known}`);
-  return [sideOf(baseline), sideOf(candidate ?? (names[0] === baseline ? undefined : names[0]))];
+  return [await sideOf(baseline), await sideOf(candidate ?? (names[0] === baseline ? undefined : names[0]))];
 }
 
 /** The releases that have been recorded, the one that ran last first. */
-export async function listReleases(store: Store, scope: Scope): Promise<string[]> {
-  return namesOf(await readRollups(store, { ...scope, periodMs: scope.nowMs }));
-}
-
-function namesOf(rollups: readonly Rollup[]): string[] {
-  return [...new Set(rollups.toSorted((a, b) => b.totals.lastMs - a.totals.lastMs).map(releaseOf))].filter(Boolean);
-}
-
-function releaseOf({ series }: Rollup): string {
-  return series.source.release;
+export async function listReleases(store: Store, { service, capture }: Scope): Promise<string[]> {
+  const latest = new Map<string, number>();
+  await store.visitSeries((series, lastMs) => {
+    const { release, service: own } = series.source;
+    if (
+      release &&
+      series.kind !== 'metric' &&
+      (service ?? own) === own &&
+      (capture ?? series.capture) === series.capture
+    )
+      latest.set(release, Math.max(lastMs, latest.get(release) ?? 0));
+  });
+  return [...latest].sort(([, a], [, b]) => b - a).map(([release]) => release);
 }

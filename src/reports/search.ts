@@ -37,16 +37,28 @@ export interface TraceSearch {
 const MAX_EXAMINED = 100_000;
 const MAX_READ = 30_000;
 const MAX_SEARCH_MS = 2000;
+const MAX_LIST_MS = 5000;
 
 /** The matching traces, newest first. */
 export async function* findTraces(store: Store, filter: TraceFilter): AsyncIterable<Trace> {
   for await (const { match } of steps(store, filter, undefined)) if (match) yield match;
 }
 
-export async function listTraces(store: Store, filter: TraceFilter, limit: number): Promise<TraceSummary[]> {
-  const summaries: TraceSummary[] = [];
-  for await (const trace of findTraces(store, filter)) if (summaries.push(summarise(trace)) >= limit) break;
-  return newestFirst(summaries);
+/** As many pages of a search as a command can be kept waiting for. `searchedTo` is set if it had to stop early. */
+export async function listTraces(
+  store: Store,
+  filter: TraceFilter,
+  limit: number,
+): Promise<{ found: TraceSummary[]; searchedTo?: string }> {
+  const found: TraceSummary[] = [];
+  const deadline = now() + MAX_LIST_MS;
+  for await (const { match, position } of steps(store, filter, undefined)) {
+    if (match && found.push(summarise(match)) >= limit) break;
+    // Someone who asks for many traces, and gets them, is willing to wait.
+    if (!match && now() > deadline + found.length)
+      return { found: newestFirst(found), searchedTo: new Date(Math.ceil(position[0] / 1000)).toISOString() };
+  }
+  return { found: newestFirst(found) };
 }
 
 export function newestFirst(summaries: TraceSummary[]): TraceSummary[] {

@@ -4,7 +4,7 @@ import { isEffect, type SpanKind } from '../model/span.ts';
 import { Tally } from '../model/tally.ts';
 import { round } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
-import { type LatencyBin, latencyBins, type Volume, volumeOf } from './distributions.ts';
+import { type LatencyBin, latencyBins, readVolume, stepOf, type Volume } from './distributions.ts';
 import { queriesPerRun } from './queries/per-run.ts';
 import { type Latency, latencyOf, readRollups, type Scope } from './totals.ts';
 
@@ -67,7 +67,7 @@ export async function stats(store: Store, scope: Scope): Promise<Stats> {
     effects: [...new Set(rollups.map(({ series }) => series.kind).filter(isEffect))]
       .flatMap((kind) => byTime(kind).map((row) => ({ kind, ...row })))
       .sort((a, b) => b.meanMs * b.count - a.meanMs * a.count),
-    volume: volumeOf(rollups, scope),
+    volume: await readVolume(store, scope, stepOf(rollups, scope)),
     latency: latencyBins(rollups),
     errorTypes: errorTypesOf(rollups),
     cache: hits + misses > 0 ? { hits, misses, hitRate: hits / (hits + misses) } : null,
@@ -85,7 +85,7 @@ export function isEmpty({ events, steps, requests, jobs }: Stats): boolean {
 
 function errorTypesOf(rollups: readonly Rollup[]): Stats['errorTypes'] {
   const types = new Map<string, Stats['errorTypes'][number]>();
-  for (const { series, totals } of rollups.toSorted((a, b) => b.startMs - a.startMs)) {
+  for (const { series, totals } of rollups.toSorted((a, b) => b.totals.lastMs - a.totals.lastMs)) {
     const entries = totals.tallies?.errors?.entries() ?? [];
     for (const [name, count] of entries) {
       const type = types.get(name) ?? { name, count: 0, thrownBy: [], correlationId: null };

@@ -21,8 +21,16 @@ export interface Status {
   watchers: WatcherStatus[];
   /** The well-known packages that the latest process of each program had loaded, and that are not watched. */
   unwatched: (UnwatchedPackage & { service: string; program: string })[];
-  /** Alert channels and outputs. `error` says why the latest attempt failed, if it did. */
-  outputs: { name: string; service: string; sent: number; lost: number; error: string | null; attemptedAt: string }[];
+  /** Alert channels and outputs. `error` says why the latest attempt failed, and `lostBecause` why the latest loss was. */
+  outputs: {
+    name: string;
+    service: string;
+    sent: number;
+    lost: number;
+    error: string | null;
+    lostBecause: string | null;
+    attemptedAt: string;
+  }[];
 }
 
 export async function status(store: Store): Promise<Status> {
@@ -49,8 +57,8 @@ export async function status(store: Store): Promise<Status> {
       .flatMap(({ service, program, unwatched = [] }) => unwatched.map((one) => ({ ...one, service, program }))),
     outputs: (await store.documents('outputs')).flatMap(({ key: [service, name], value }) => {
       if (!value) return [];
-      const { sent, lost, error = null, attemptedMs } = value;
-      return { name, service, sent, lost, error, attemptedAt: new Date(attemptedMs).toISOString() };
+      const { sent, lost, error = null, lostBecause = null, attemptedMs } = value;
+      return { name, service, sent, lost, error, lostBecause, attemptedAt: new Date(attemptedMs).toISOString() };
     }),
   };
 }

@@ -2,7 +2,7 @@ import { NotFound, quote } from '../model/lens-error.ts';
 import type { Lengths } from '../model/query-totals.ts';
 import { addTotals, emptyTotals, type Rollup, type Totals } from '../model/rollup.ts';
 import { round } from '../model/trace.ts';
-import type { Store } from '../store/store.ts';
+import type { RollupChoice, Store } from '../store/store.ts';
 
 /** Which rollups a report covers. */
 export interface Scope {
@@ -25,26 +25,27 @@ export interface Latency {
   maxMs: number;
 }
 
-/** The rollups of the period that ends now, or of the one that ends `agoMs` earlier. */
+/**
+ * One rollup for each series, with its totals over the period that ends now, or over the one that ends `agoMs` earlier.
+ * `choice` narrows the series further, or asks for steps.
+ */
 export async function readRollups(
   store: Store,
   { nowMs, periodMs, service, capture, names, metrics }: Scope,
   agoMs = 0,
+  choice: RollupChoice = {},
 ): Promise<Rollup[]> {
-  const rollups = await store.rollups(nowMs - agoMs - periodMs, agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER, {
-    names,
-    metrics,
-  });
-  if (capture !== undefined && !rollups.some(({ series }) => series.capture === capture))
-    await requireCapture(store, capture);
-  return rollups.filter(
-    ({ series }) =>
-      (service ?? series.source.service) === series.source.service && (capture ?? series.capture) === series.capture,
-  );
+  const [sinceMs, untilMs] = [nowMs - agoMs - periodMs, agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER];
+  const stepMs = Number.POSITIVE_INFINITY;
+  const rollups = await store.rollups(sinceMs, untilMs, { service, capture, names, metrics, stepMs, ...choice });
+  if (capture !== undefined && rollups.length === 0) await requireCapture(store, capture);
+  return rollups;
 }
 
 async function requireCapture(store: Store, tag: string): Promise<void> {
   const tags = (await store.documents('captures')).flatMap(({ key, value }) => (value ? key : []));
+  // The rollups of a capture outlive its document.
+  await store.visitSeries(({ capture }) => void (capture === tag && !tags.includes(tag) && tags.push(tag)));
   if (tags.includes(tag)) return;
   const known =
     tags.length > 0 ? `The latest are ${tags.slice(-5).reverse().join(', ')}.` : '"event-lens capture" makes one.';

@@ -15,7 +15,11 @@ export type TrendRules = TrendLimits & ReleaseChoice;
 /** Their windows are fixed, whatever the period of the scope. */
 export async function findTrends(store: Store, scope: Scope, rules: TrendRules): Promise<Trends> {
   const releases = rules.baseline === undefined ? undefined : await readReleases(store, scope, rules);
-  return judgeTrends((periodMs, agoMs) => readRollups(store, { ...scope, periodMs }, agoMs), rules, releases);
+  return judgeTrends(
+    (periodMs, agoMs) => readRollups(store, { ...scope, periodMs }, agoMs, { kind: 'listener' }),
+    rules,
+    releases,
+  );
 }
 
 /** Makes a function that puts each trend on the runs in a trace that are a part of it. */

@@ -1,9 +1,20 @@
 import type { Collection, DocumentChange, StoredDocument } from '../model/documents.ts';
 import type { StoredMark } from '../model/mark.ts';
-import { ALL_TIME, addTotals, agedRollup, emptyTotals, type Rollup, seriesKey, withAllTime } from '../model/rollup.ts';
+import {
+  ALL_TIME,
+  addTotals,
+  agedRollup,
+  emptyTotals,
+  type Rollup,
+  type Series,
+  seriesKey,
+  withAllTime,
+} from '../model/rollup.ts';
 import { newSpanCount, type Segment } from '../model/segment.ts';
+import { isInPeriod } from './buckets.ts';
 import { unpackRows } from './packed-rows.ts';
 import { type Receipt, signFor } from './receipts.ts';
+import { RollupMerger } from './rollup-merger.ts';
 import { segmentsFrom } from './segment-rows.ts';
 import {
   addCounters,
@@ -158,15 +169,23 @@ export class MemoryStore implements Store {
     return { segments: this.traces.get(traceId)?.segments ?? [], damaged: 0 };
   }
 
-  async rollups(sinceMs: number, untilMs: number, { names, metrics = false }: RollupChoice = {}): Promise<Rollup[]> {
-    return [...this.totals.values()].filter(({ series, startMs, widthMs }) => {
-      const isChosen = (series.kind === 'metric') === metrics && (names?.includes(series.name) ?? true);
-      return widthMs !== ALL_TIME && startMs + widthMs > sinceMs && startMs + widthMs <= untilMs && isChosen;
-    });
+  async rollups(sinceMs: number, untilMs: number, choice: RollupChoice = {}): Promise<Rollup[]> {
+    const all = [...this.totals.values()].filter((rollup) => isInPeriod(rollup, sinceMs, untilMs));
+    const merger = new RollupMerger(all, sinceMs, untilMs, choice);
+    for (const rollup of all) {
+      const group = merger.groupOf(rollup.series);
+      if (group) merger.add(group, rollup, rollup.totals);
+    }
+    return merger.rollups;
   }
 
-  async lifetimeTotals(): Promise<Rollup[]> {
-    return [...this.totals.values()].filter(({ widthMs }) => widthMs === ALL_TIME);
+  async lifetimeTotals(limit?: number): Promise<Rollup[]> {
+    const all = [...this.totals.values()].filter(({ widthMs }) => widthMs === ALL_TIME);
+    return limit === undefined ? all : all.sort((a, b) => b.totals.lastMs - a.totals.lastMs).slice(0, limit);
+  }
+
+  async visitSeries(visit: (series: Series, lastMs: number) => void): Promise<void> {
+    for (const { series, totals } of await this.lifetimeTotals()) visit(series, totals.lastMs);
   }
 
   async findMarks({ sinceMs = 0, untilMs = Number.POSITIVE_INFINITY }: MarkHints, after?: Position): Promise<MarkPage> {

@@ -3,9 +3,10 @@ import { LensError } from '../model/lens-error.ts';
 import { kindOfPlace } from '../model/store-place.ts';
 import { MemoryStore } from './memory.ts';
 import { SqliteStore } from './sqlite/sqlite-store.ts';
+import type { FileOptions } from './sqlite/store-file.ts';
 import type { Store } from './store.ts';
 
-export interface StoreOptions {
+export interface StoreOptions extends Pick<FileOptions, 'warn' | 'hasUsedStore'> {
   /** Make the store if there is none. */
   create: boolean;
   /** The project's folder. */

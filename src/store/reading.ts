@@ -1,7 +1,7 @@
 import type { Collection, StoredDocument } from '../model/documents.ts';
 import type { StoredMark } from '../model/mark.ts';
 import { compilePattern } from '../model/pattern.ts';
-import type { Series, Totals } from '../model/rollup.ts';
+import { addTotals, type Series, type Totals } from '../model/rollup.ts';
 import { decodeTotals, type NameSet } from './encoding.ts';
 import type { TraceHints } from './store.ts';
 
@@ -28,6 +28,16 @@ export function readTotals(text: string): Totals | undefined {
   }
 }
 
+/** Adds the totals of a row to `into`, without making a histogram of each. A read spends most of its time here. */
+export function addStoredTotals(into: Totals, text: string): void {
+  const stored = readJson<Totals>(text);
+  const isSimple =
+    Array.isArray(stored?.histogram) && Array.isArray(stored.abandoned) && !stored.tallies && !stored.query;
+  const totals =
+    isSimple && Number.isFinite(stored.count + stored.unwatched + stored.runningMs) ? stored : readTotals(text);
+  if (totals) addTotals(into, totals);
+}
+
 export function readMark(text: string | null): StoredMark | undefined {
   const mark = readJson<StoredMark>(text);
   return typeof mark?.message === 'string' && mark.source && Number.isFinite(mark.atMs) ? mark : undefined;
@@ -44,6 +54,12 @@ export function readDocumentRows<Name extends Collection>(rows: readonly Documen
     const key = readJson<StoredDocument<Name>['key']>(text);
     return Array.isArray(key) ? [{ key, value: readJson<StoredDocument<Name>['value']>(value), revision }] : [];
   });
+}
+
+/** Text that a name set must have for it to match: the longest run of the pattern that JSON leaves as it is. */
+export function textInSets({ label, service }: TraceHints): string {
+  const runs = (label?.pattern ?? service ?? '').match(/[\w .:/-]+/g) ?? [];
+  return runs.sort((a, b) => b.length - a.length)[0] ?? '';
 }
 
 /** The ids of the name sets that have the label and the service. */

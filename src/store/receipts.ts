@@ -7,6 +7,8 @@ export interface Receipt {
   expiresMs: number;
 }
 
+export type Identified = Pick<Parcel, 'id'>;
+
 /** Gaps stay only where a parcel was lost for good. Past this many, the oldest is closed. */
 const MAX_RUNS = 10_000;
 /** For so long after a sender's latest parcel, one of its parcels is known again. */
@@ -15,19 +17,23 @@ const KEPT_MS = 90 * DAY_MS;
 const KEPT_ALONE_MS = DAY_MS;
 
 /** In one order for all, which is the order to lock them in. */
-export function sendersOf(parcels: readonly Parcel[]): string[] {
+export function sendersOf(parcels: readonly Identified[]): string[] {
   return [...new Set(parcels.flatMap(({ id }) => id?.sender ?? []))].sort();
 }
 
 /** The parcels that have not come before. It adds them to `receipts`, which are by sender. */
-export function signFor(parcels: readonly Parcel[], receipts: Map<string, Receipt>): Parcel[] {
+export function signFor<One extends Identified>(
+  parcels: readonly One[],
+  receipts: Map<string, Receipt>,
+  keptMs = KEPT_MS,
+): One[] {
   return parcels.filter(({ id }) => {
     if (!id) return true;
     const { sender, number } = id;
     const runs = receipts.get(sender)?.runs ?? [];
     // In whole hours, so that a busy sender's row is mostly rewritten without touching an index.
     const hourMs = Math.ceil(Date.now() / HOUR_MS) * HOUR_MS;
-    receipts.set(sender, { runs, expiresMs: hourMs + (number === 0 ? KEPT_ALONE_MS : KEPT_MS) });
+    receipts.set(sender, { runs, expiresMs: hourMs + (number === 0 ? KEPT_ALONE_MS : keptMs) });
     const at = runs.findLastIndex(([first]) => first <= number);
     const before = runs[at];
     if (before && before[1] >= number) return false;

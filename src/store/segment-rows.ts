@@ -40,7 +40,7 @@ export function rowsOf(segments: readonly Segment[]): SegmentRow[] {
       correlationId: origin?.correlationId ?? null,
       extra:
         origin?.parent || origin?.link || unkept
-          ? JSON.stringify({ parent: origin?.parent, link: origin?.link, unkept })
+          ? JSON.stringify({ parent: origin?.parent, traceState: origin?.traceState, link: origin?.link, unkept })
           : null,
       body,
     };

@@ -1,7 +1,7 @@
 import type { Collection, DocumentChange, StoredDocument } from '../model/documents.ts';
 import { LensError } from '../model/lens-error.ts';
 import type { StoredMark } from '../model/mark.ts';
-import type { Rollup } from '../model/rollup.ts';
+import type { Rollup, Series } from '../model/rollup.ts';
 import type { Segment } from '../model/segment.ts';
 import type { SpanKind } from '../model/span.ts';
 import type { PackedRows } from './packed-rows.ts';
@@ -26,6 +26,8 @@ export function lostSpans({ bufferFull, writeFailed, spoolFull }: Counters): num
 
 /** What one transaction adds. Rollups and counters are added to those already there. */
 export interface StoreWrite {
+  /** A store that outlives its writer passes over a second write with the same id, for a day. */
+  id?: ParcelId | undefined;
   segments: Segment[];
   marks: StoredMark[];
   rollups: Rollup[];
@@ -45,8 +47,6 @@ export interface ParcelId {
 
 /** A write that has come from elsewhere, and may come again. Its rollups include those of all time. */
 export interface Parcel extends Omit<StoreWrite, 'segments'> {
-  /** Without one it is stored each time. */
-  id?: ParcelId | undefined;
   rows: PackedRows;
 }
 
@@ -88,10 +88,21 @@ export interface MarkPage extends Omit<TracePage, 'found'> {
   found: { mark: StoredMark; position: Position }[];
 }
 
-/** Those of spans unless `metrics` is set; and of these names only, if any are given. */
+/** Which series to read, and how to add their rollups up. Those of spans, unless `metrics` is set. */
 export interface RollupChoice {
-  names?: readonly string[] | undefined;
   metrics?: boolean | undefined;
+  kind?: SpanKind | undefined;
+  names?: readonly string[] | undefined;
+  service?: string | undefined;
+  release?: string | undefined;
+  capture?: string | undefined;
+  /**
+   * Adds up each series, over all its releases, into steps of this width; with `Infinity`, into one. `widthMs` is then
+   * the width of the widest rollup in the period. Without it, each stored rollup is returned, which may be millions.
+   */
+  stepMs?: number | undefined;
+  /** With `stepMs`: adds up all the series of one kind. Only `count` and `errors` are sure to be filled in. */
+  countsByKind?: boolean | undefined;
 }
 
 /** What was written after a cursor. */
@@ -123,6 +134,8 @@ export interface Retention {
   maxBytes: number;
   /** Nobody waits for it. A store may then leave it to another process, keep traces up to a day longer, and not count. */
   isRoutine?: boolean;
+  /** The app may be about to exit, so no step that can take a second is begun. */
+  isBrief?: boolean;
 }
 
 export interface Pruned extends StoreSize {
@@ -155,8 +168,13 @@ export interface Store {
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }>;
   /** The rollups whose time ends after `sinceMs` and no later than `untilMs`. */
   rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]>;
-  /** The totals of each series over all time, which pruning does not lessen until the series has no rollup left. */
-  lifetimeTotals(): Promise<Rollup[]>;
+  /**
+   * The totals of each series over all time, which pruning does not lessen until the series has no rollup left. With a
+   * limit, only that many are returned: those that ran last.
+   */
+  lifetimeTotals(limit?: number): Promise<Rollup[]>;
+  /** Calls `visit` for each series, with the time at which it last ran. */
+  visitSeries(visit: (series: Series, lastMs: number) => void): Promise<void>;
   /** Newest first. */
   findMarks(hints: MarkHints, after?: Position): Promise<MarkPage>;
   /** Those changed after that revision, removed ones included, in order of change. */

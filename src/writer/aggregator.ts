@@ -69,15 +69,17 @@ export class Aggregator {
 
   private find(label: Label, cause: Label | undefined, startMs: number): Rollup {
     // The recorder has bounded the names and labels of metrics.
+    const { kind, name, event, attributes } = label;
     const series: Series =
-      label.kind === 'metric'
-        ? { kind: 'metric', name: label.name, metric: label.attributes as Series['metric'], source: this.source }
-        : { ...this.names.of(label), source: this.source };
-    if (label.kind === 'query' && series.name === label.name) series.statement = label.attributes as StatementFacts;
-    if (series.name !== label.name || series.event !== label.event)
-      series.budgetsKeptApart = this.budgets.all.map(({ pattern }) => pattern);
+      kind === 'metric'
+        ? { kind, name, metric: attributes as Series['metric'], source: this.source }
+        : this.names.fold({
+            ...{ kind, name, source: this.source },
+            ...(event !== undefined && { event }),
+            ...(cause && { cause }),
+            ...(kind === 'query' && { statement: attributes as StatementFacts }),
+          });
     if (this.capture !== undefined) series.capture = this.capture;
-    if (cause) series.cause = this.names.of(cause);
     const key = `${startMs}${seriesKey(series)}`;
     const rollup = this.rollups.get(key) ?? { series, startMs, widthMs: MINUTE_MS, totals: emptyTotals() };
     this.rollups.set(key, rollup);

@@ -4,15 +4,23 @@ import { judgeTrends, type TrendLimits } from '../detectors/trends.ts';
 import type { Alert, AlertSettings, Incident } from '../model/alert.ts';
 import type { DocumentChange } from '../model/documents.ts';
 import { DAY_MS, MINUTE_MS } from '../model/duration.ts';
+import type { Rollup } from '../model/rollup.ts';
 import type { Source } from '../model/segment.ts';
 import { emptyWrite, type UseStore } from '../store/store.ts';
 import { incidentOf } from './incidents.ts';
+
+const RETRY_MS = 10_000;
+const MAX_RETRIES = 10_000;
 
 /** Holds incidents to the cooldown, which is kept in the store, so that it holds across processes and restarts. */
 export class Alerter {
   private readonly settings: AlertSettings;
   private readonly source: Source;
   private readonly use: UseStore;
+  /** By an alert's id: the cooldown that it began, until its fate is known. */
+  private readonly claims = new Map<string, { key: string; sentMs: number; held: number }>();
+  /** By key: when this process may try again, so that a broken channel is not called for every incident. */
+  private readonly retryAt = new Map<string, number>();
 
   constructor(settings: AlertSettings, source: Source, use: UseStore) {
     this.settings = settings;
@@ -40,11 +48,14 @@ export class Alerter {
         collection: 'alerts',
         key: JSON.parse(key),
         expiresMs: nowMs + cooldownMs + DAY_MS,
-        change(stored) {
+        change: (stored) => {
           const { once, isState } = incident;
           const count = incident.count + (stored?.held ?? 0);
           const isDue =
-            !stored || (nowMs - stored.sentMs >= cooldownMs && (once === undefined || once !== stored.once));
+            !stored ||
+            (nowMs - stored.sentMs >= cooldownMs &&
+              (once === undefined || once !== stored.once) &&
+              nowMs >= (this.retryAt.get(key) ?? 0));
           claimed.set(key, isDue ? toAlert({ ...incident, count }) : undefined);
           return isDue || !stored ? { sentMs: nowMs, held: 0, once } : { ...stored, held: isState ? 0 : count };
         },
@@ -52,22 +63,59 @@ export class Alerter {
     );
     const toAlert = (incident: Incident): Alert => alertOf(incident, this.source, this.settings.dashboardUrl, nowMs);
     if (documents.length > 0) await this.use((store) => store.write({ ...emptyWrite(), documents }));
+    for (const [key, alert] of claimed) {
+      if (!alert) continue;
+      this.retryAt.delete(key);
+      this.claims.set(alert.id, { key, sentMs: nowMs, held: subjects.get(key)?.isState ? 0 : alert.count });
+    }
     return [...claimed.values()].flatMap((alert) => alert ?? []);
+  }
+
+  /** Ends the cooldown of each claimed alert that was lost, so that the next such incident is sent, with this one's count. */
+  async settle(claimed: readonly Alert[], lost: readonly Alert[]): Promise<void> {
+    const nowMs = Date.now();
+    const documents = lost.flatMap(({ id }): DocumentChange<'alerts'>[] => {
+      const claim = this.claims.get(id);
+      if (!claim) return [];
+      if (this.retryAt.size >= MAX_RETRIES) this.retryAt.clear();
+      this.retryAt.set(claim.key, nowMs + RETRY_MS);
+      return [
+        {
+          collection: 'alerts',
+          key: JSON.parse(claim.key),
+          expiresMs: nowMs + this.settings.cooldownMinutes * MINUTE_MS + DAY_MS,
+          change: (stored) =>
+            stored?.sentMs === claim.sentMs ? { sentMs: 0, held: stored.held + claim.held } : stored,
+        },
+      ];
+    });
+    for (const { id } of claimed) this.claims.delete(id);
+    if (documents.length > 0) await this.use((store) => store.write({ ...emptyWrite(), documents }));
   }
 
   /** Regressions and error spikes: of one service and environment, or of each by itself. */
   async findTrends(limits: TrendLimits, nowMs: number, isOwnOnly: boolean): Promise<Incident[]> {
     if (!this.wants('regression') && !this.wants('error-spike')) return [];
-    const all = await this.use((store) => store.rollups(nowMs - 8 * DAY_MS, Number.MAX_SAFE_INTEGER));
     const keyOf = ({ service, environment }: Source): string => JSON.stringify({ service, environment });
+    const choice = {
+      kind: 'listener',
+      stepMs: Number.POSITIVE_INFINITY,
+      service: isOwnOnly ? this.source.service : undefined,
+    } as const;
+    const periods = new Map<string, Promise<Rollup[]>>();
+    const readAll = (periodMs: number, agoMs: number): Promise<Rollup[]> => {
+      const untilMs = agoMs > 0 ? nowMs - agoMs : Number.MAX_SAFE_INTEGER;
+      const rollups =
+        periods.get(`${periodMs} ${agoMs}`) ??
+        this.use((store) => store.rollups(nowMs - agoMs - periodMs, untilMs, choice));
+      periods.set(`${periodMs} ${agoMs}`, rollups);
+      return rollups;
+    };
+    const sources = isOwnOnly ? [this.source] : (await readAll(DAY_MS, 0)).map(({ series }) => series.source);
     const incidents: Incident[] = [];
-    for (const key of isOwnOnly ? [keyOf(this.source)] : new Set(all.map(({ series }) => keyOf(series.source)))) {
-      const own = all.filter(({ series }) => series.kind === 'listener' && keyOf(series.source) === key);
-      const read = async (periodMs: number, agoMs: number): Promise<typeof own> =>
-        own.filter(
-          ({ startMs, widthMs }) =>
-            startMs + widthMs > nowMs - agoMs - periodMs && (agoMs === 0 || startMs + widthMs <= nowMs - agoMs),
-        );
+    for (const key of new Set(sources.map(keyOf))) {
+      const read = async (periodMs: number, agoMs: number): Promise<Rollup[]> =>
+        (await readAll(periodMs, agoMs)).filter(({ series }) => keyOf(series.source) === key);
       const { regressions, errorSpikes } = await judgeTrends(read, limits);
       for (const trend of [...regressions, ...errorSpikes]) {
         const count = Number(trend.errors ?? trend.count ?? 1);

@@ -6,8 +6,10 @@ import type { HeldPart } from './held-part.ts';
 
 /** A running part waits this long for its end, so that most traces are one segment. */
 const HOLD_MS = 1000;
-const MAX_HELD_BYTES = 24 * 1024 * 1024;
-const MAX_HELD_PARTS = 30_000;
+/** Text is counted at two bytes a character, which it takes if one of them is outside Latin-1. */
+const MAX_HELD_BYTES = 32 * 1024 * 1024;
+/** For what is known of parts besides their records. It has room for some 35,000 small ones. */
+const MAX_STATE_BYTES = 40 * 1024 * 1024;
 const RECORD_BYTES = 200;
 const DETAILS_BYTES = 2000;
 
@@ -24,6 +26,7 @@ export class Assembler {
   private readonly closed = new Map<number, HeldPart>();
   private segments: Segment[] = [];
   private heldBytes = 0;
+  private stateBytes = 0;
 
   constructor(source: Source, slowMs: number, counters: Counters) {
     this.source = source;
@@ -38,7 +41,7 @@ export class Assembler {
   /** Takes a part out while a batch adds to it. `putBack` must follow. */
   takeOut(key: number): HeldPart | undefined {
     const part = this.open.get(key) ?? this.closed.get(key);
-    if (part) (part.open > 0 ? this.open : this.closed).delete(key);
+    if (part) this.remove(part);
     return part;
   }
 
@@ -57,10 +60,10 @@ export class Assembler {
     }
     if (span.durationMs === null) {
       part.running ??= new Map();
-      part.running.set(span.seq, span);
+      part.running.set(span.seq, { label: span.label, seq: span.seq, offsetMs: span.offsetMs });
     } else part.running?.delete(span.seq);
     if (part.pending.push(span) === 1) part.pendingSince = nowMs;
-    const bytes = RECORD_BYTES + (span.payload?.length ?? 0) + (span.details ? DETAILS_BYTES : 0);
+    const bytes = RECORD_BYTES + 2 * (span.payload?.length ?? 0) + (span.details ? DETAILS_BYTES : 0);
     part.pendingBytes += bytes;
     this.heldBytes += bytes;
   }
@@ -68,10 +71,10 @@ export class Assembler {
   putBack(part: HeldPart, nowMs: number): void {
     part.seenAt = nowMs;
     if (part.findings?.size) this.keep(part);
-    if (part.open > 0) this.open.set(part.key, part);
+    if (part.open > 0) this.hold(this.open, part);
     else {
       if (part.kept) this.seal(part);
-      if (!part.sampled || part.hasLateDispatches || part.hadFindings) this.closed.set(part.key, part);
+      if (!part.sampled || part.hasLateDispatches || part.hadFindings) this.hold(this.closed, part);
     }
   }
 
@@ -79,6 +82,10 @@ export class Assembler {
   discard(part: HeldPart): void {
     this.keep(part);
     this.release(part);
+  }
+
+  get hasUnstored(): boolean {
+    return this.segments.length > 0 || [...this.open.values()].some((part) => part.kept && part.pending.length > 0);
   }
 
   /** The parts with spans still running. */
@@ -93,8 +100,7 @@ export class Assembler {
 
   /** Lets go of the oldest parts while too much is held. Call after each batch. */
   relieve(): void {
-    const isTight = (): boolean =>
-      this.heldBytes > MAX_HELD_BYTES || this.open.size + this.closed.size > MAX_HELD_PARTS;
+    const isTight = (): boolean => this.heldBytes > MAX_HELD_BYTES || this.stateBytes > MAX_STATE_BYTES;
     for (const part of this.closed.values()) {
       if (!isTight()) return;
       this.forget(part);
@@ -104,7 +110,7 @@ export class Assembler {
       // It may yet fail, and then it has to be whole.
       this.keep(part);
       this.seal(part);
-      if (this.open.size > MAX_HELD_PARTS) this.open.delete(part.key);
+      if (this.stateBytes > MAX_STATE_BYTES) this.remove(part);
     }
   }
 
@@ -151,8 +157,19 @@ export class Assembler {
   }
 
   private forget(part: HeldPart): void {
-    this.closed.delete(part.key);
+    this.remove(part);
     this.release(part);
+  }
+
+  private hold(parts: Map<number, HeldPart>, part: HeldPart): void {
+    parts.set(part.key, part);
+    part.countedBytes = part.stateBytes;
+    this.stateBytes += part.countedBytes;
+  }
+
+  private remove(part: HeldPart): void {
+    (part.open > 0 ? this.open : this.closed).delete(part.key);
+    this.stateBytes -= part.countedBytes;
   }
 
   private release(part: HeldPart): void {

@@ -4,10 +4,11 @@ import type { Note, StoredDocument } from '../model/documents.ts';
 import { HOUR_MS } from '../model/duration.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { cpuFindings } from './hottest.ts';
-import { processName } from './vitals.ts';
 
 export interface CaptureHost {
   service: string;
+  /** The host and id of the app's process. */
+  process: string;
   captures(): Promise<StoredDocument<'captures'>[]>;
   send(note: Note<'captured', CaptureAnswer>): Promise<void>;
   ask(question: CaptureQuestion): Promise<unknown>;
@@ -64,7 +65,7 @@ export class CaptureDesk {
   ): Promise<void> {
     return this.host.send({
       collection: 'captured',
-      key: [tag, processName(), this.id],
+      key: [tag, this.host.process, this.id],
       expiresMs: untilMs + HOUR_MS,
       news: { startedMs, service: this.host.service, failure, ...news },
     });

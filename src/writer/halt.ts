@@ -1,7 +1,8 @@
 import { now } from '../model/clock.ts';
 
-// Ending a thread inside a native call can crash the process. Through shared memory, the app's thread halts a thread
-// that uses the store between two calls, even while its own event loop is not turning.
+// For runtimes in which the store is used from a thread, and not from a subprocess. Ending a thread inside a native
+// call can crash the process. Through shared memory, the app's thread halts a thread that uses the store between two
+// calls, even while its own event loop is not turning.
 
 export const PHASE = 0;
 /** 1 while the thread is inside a call to the store. */
@@ -9,9 +10,7 @@ const IN_CALL = 1;
 export const HALT_SLOTS = 2;
 
 export const RUNNING = 0;
-/** The process has waited long enough at exit. */
-export const OUT_OF_TIME = 1;
-const HALTED = 2;
+const HALTED = 1;
 
 /** On the thread: makes a call, unless the process is ending. */
 export function guarded<T>(shared: Int32Array, call: () => T): T {

@@ -4,7 +4,10 @@ import type { Finding } from '../model/anomaly.ts';
 import * as wire from '../model/batch.ts';
 import { partIdOf, traceIdOf } from '../model/ids.ts';
 import type { Origin, Segment } from '../model/segment.ts';
-import type { SpanError, SpanRecord } from '../model/span.ts';
+import { MAX_SPANS_PER_TRACE, type SpanError, type SpanRecord } from '../model/span.ts';
+
+/** What is needed to judge a span that has not ended. Its payload is not kept. */
+export type RunningSpan = Pick<SpanRecord, 'label' | 'seq' | 'offsetMs'>;
 
 /** A part as the writer knows it between batches. Each batch says enough to make it anew if it was forgotten. */
 export class HeldPart {
@@ -31,8 +34,10 @@ export class HeldPart {
   /** The spans that have been counted as sampled out, and must be uncounted if the part is kept after all. */
   sampledOut = 0;
   /** Its unfinished spans, by `seq`. */
-  running: Map<number, SpanRecord> | undefined;
+  running: Map<number, RunningSpan> | undefined;
   seenAt = 0;
+  /** `stateBytes` when it was last put back. */
+  countedBytes = 0;
   /** Findings that are not yet in a segment, by key. */
   findings: Map<string, Finding> | undefined;
   /** Its dispatches while they are too few to count, and then the detectors that count them. */
@@ -79,6 +84,13 @@ export class HeldPart {
   countUnkept({ parentSeq, label: { kind } }: SpanRecord): void {
     const key = `${parentSeq} ${kind}`;
     this.unkept = (this.unkept ?? new Map()).set(key, [parentSeq, kind, (this.unkept?.get(key)?.[2] ?? 0) + 1]);
+  }
+
+  /** An estimate of what it holds besides its pending records. */
+  get stateBytes(): number {
+    const counted = this.counters || this.queries ? Math.min(this.begun, MAX_SPANS_PER_TRACE) : this.sightings.length;
+    const spans = 200 * ((this.running?.size ?? 0) + counted) + 30 * (this.fingerprints?.size ?? 0);
+    return (this.origin ? 2000 : 700) + spans + 8000 * (this.errors?.size ?? 0);
   }
 
   /** The correlation id, if the part is known to be going to the store. */

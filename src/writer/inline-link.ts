@@ -3,6 +3,7 @@ import { Keeper } from './keeper.ts';
 import type { AppSide, WriterLink } from './link.ts';
 import type { WriterSettings } from './settings.ts';
 import { directTarget } from './target.ts';
+import { measureUsage } from './vitals.ts';
 import { Writer } from './writer.ts';
 
 /** Runs the writer on the app's own thread, for a store in the app's own memory. */
@@ -17,8 +18,7 @@ export function inlineLink(store: Store, settings: WriterSettings, { warn, answe
     },
     warn,
     ask: async (question) => answer(question),
-    backlogBytes: () => backlog,
-    failed: warn,
+    usage: () => measureUsage(backlog),
   });
   return {
     send(batch) {

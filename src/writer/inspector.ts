@@ -57,7 +57,7 @@ export class Inspector {
   }
 
   /** Judges a run that has ended, or one that is still running after `ms`. */
-  timed(part: HeldPart, { label, seq }: SpanRecord, ms: number, isRunning: boolean): void {
+  timed(part: HeldPart, { label, seq }: Pick<SpanRecord, 'label' | 'seq'>, ms: number, isRunning: boolean): void {
     if (isChatter(label)) return;
     const budget = this.findBudget(label);
     const anomaly = budget

@@ -8,18 +8,22 @@ import { messageOf } from '../model/lens-error.ts';
 import { withAllTime } from '../model/rollup.ts';
 import type { Schedule } from '../model/schedule.ts';
 import { dateLosses, noteLosses } from '../store/losses.ts';
-import { type Counters, lostSpans, type Store, StoreBusyError, type UseStore } from '../store/store.ts';
+import { type Counters, lostSpans, type ParcelId, type Store, StoreBusyError, type UseStore } from '../store/store.ts';
 import { Alerter } from './alerter.ts';
 import { Lookout } from './lookout.ts';
 import { changesOf } from './notes.ts';
 import { repeat } from './repeat.ts';
 import type { WriterSettings } from './settings.ts';
+import { StoredNames } from './stored-names.ts';
 
 export interface KeeperHost {
   /** Makes a call to the store at a moment when the process is not about to end. */
   guard<T>(call: () => T): T;
-  alert(alerts: Alert[]): void;
+  /** Resolves to those that reached no channel. */
+  alert(alerts: Alert[]): Promise<Alert[]>;
   warn(message: string): void;
+  /** This lens has written to the store before, so a file that is damaged now is its own to replace. */
+  hasUsedStore?: boolean;
   /** It stores for other services, and looks for their trends too. */
   isAgent?: boolean;
 }
@@ -28,6 +32,8 @@ const RETRY_MS = 25;
 /** How long pruning may go on before the next commit has its turn. */
 const PRUNE_MS = 250;
 const PRUNE_EVERY_MS = 5000;
+/** A script or a test that ends sooner is never kept waiting by slow upkeep. */
+const SHORT_RUN_MS = 5000;
 const CHECK_EVERY_MS = 10_000;
 const MB = 1024 * 1024;
 
@@ -40,6 +46,8 @@ export class Keeper implements Receiver {
   private readonly host: KeeperHost;
   private readonly lookout: Lookout | undefined;
   private readonly closing = new AbortController();
+  private readonly openedAt = now();
+  private readonly names: StoredNames;
   private prunedAt = Number.NEGATIVE_INFINITY;
   private pruneIsDue = true;
   private isPruning = false;
@@ -51,6 +59,7 @@ export class Keeper implements Receiver {
     this.settings = settings;
     this.host = host;
     this.use = (call) => whenFree(() => host.guard(() => call(store)));
+    this.names = new StoredNames(this.use);
     const { alerts, source } = settings;
     const lookout = alerts && new Lookout(new Alerter(alerts, source, this.use), host.alert, this.use);
     this.lookout = lookout;
@@ -61,11 +70,12 @@ export class Keeper implements Receiver {
       });
   }
 
-  async write({ notes, incidents, ...rest }: Commit): Promise<void> {
+  async write({ notes, incidents, ...rest }: Commit, id?: ParcelId): Promise<void> {
     const found = new Map<Note, Incident>();
     this.pruneIsDue = true;
     const documents = [...changesOf(notes, found), ...(await this.undatedLosses()), ...lossesIn(rest.counters)];
-    await this.use((store) => store.write({ ...rest, documents }));
+    const rollups = await this.names.fold(rest.rollups, notes);
+    await this.use((store) => store.write({ ...rest, rollups, documents, id }));
     await this.tell([...incidents, ...found.values()], notes);
   }
 
@@ -73,7 +83,9 @@ export class Keeper implements Receiver {
   async receive(sealed: readonly Buffer[]): Promise<void> {
     const found = new Map<Note, Incident>();
     const undated = await this.undatedLosses();
-    const parcels = sealed.map(unseal).map((parcel) => ({
+    const opened = sealed.map(unseal);
+    for (const parcel of opened) parcel.rollups = await this.names.fold(parcel.rollups, parcel.notes);
+    const parcels = opened.map((parcel) => ({
       ...parcel,
       rollups: withAllTime(parcel.rollups),
       documents: [...changesOf(parcel.notes, found), ...undated.splice(0), ...lossesIn(parcel.counters)],
@@ -104,6 +116,7 @@ export class Keeper implements Receiver {
       rollupsBeforeMs: nowMs - Math.max(rollupRetentionDays, retentionDays) * DAY_MS,
       maxBytes: maxStoreMb * MB,
       isRoutine: true,
+      isBrief: start - this.openedAt < SHORT_RUN_MS,
     };
     while (this.pruneIsDue && now() - start < PRUNE_MS && !isLate()) {
       this.prunedAt = start;
@@ -120,7 +133,7 @@ export class Keeper implements Receiver {
 
   async close(): Promise<void> {
     this.closing.abort();
-    await this.host.guard(() => this.store.close());
+    await this.use((store) => store.close());
   }
 
   /** Once for each process, so that losses without a date do not keep a gate from passing for ever. */

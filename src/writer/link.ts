@@ -32,5 +32,7 @@ export type Warn = (message: string, cause?: unknown) => void;
 
 /** Whether a writer's warning means that spans are missing from the store and from its counters. */
 export function isUncountedLoss(warning: string): boolean {
-  return /^(?:Nothing is recorded|The last spans were not stored|Some spans were lost)/.test(warning);
+  return /^(?:Nothing is recorded|The last spans were not stored|Some spans were lost|The writer stopped|The store was)/.test(
+    warning,
+  );
 }

@@ -14,7 +14,7 @@ const EVERY_SERVICE = { service: '*', environment: '*' };
 /** A running process's part in alerting: what it has just stored, and now and then what shows only over time. */
 export class Lookout {
   private readonly alerter: Alerter;
-  private readonly send: (alerts: Alert[]) => void;
+  private readonly send: (alerts: Alert[]) => Promise<Alert[]>;
   private readonly use: UseStore;
   private readonly toldOnce = new Set<string>();
 
@@ -28,11 +28,12 @@ export class Lookout {
     const alerts = await this.alerter.claim(incidents, toEpochMs(now()));
     // These are claimed, so they go out even if the schedules cannot be read.
     const runs = alerts.some(isErrorInTrace) ? await this.claimSchedules().catch(() => []) : [];
-    this.send(joined(alerts, runs));
+    void this.deliver(joined(alerts, runs), [...alerts, ...runs]);
   }
 
   async checkSchedules(): Promise<void> {
-    this.send(await this.claimSchedules());
+    const alerts = await this.claimSchedules();
+    void this.deliver(alerts, alerts);
   }
 
   /** Those of one service, or of all. The first process to find it due takes it on. */
@@ -54,6 +55,13 @@ export class Lookout {
     };
     await this.use((store) => store.write({ ...emptyWrite(), documents: [claim] }));
     if (isOurs) await this.tell(await this.alerter.findTrends(limits, nowMs, own !== undefined));
+  }
+
+  private async deliver(alerts: Alert[], claimed: readonly Alert[]): Promise<void> {
+    const lost = alerts.length > 0 ? await this.send(alerts) : [];
+    if (lost.some(({ type }) => type === 'missed-schedule')) this.toldOnce.clear();
+    // The store's failure is reported by the next write.
+    await this.alerter.settle(claimed, lost).catch(() => {});
   }
 
   /** Until its cooldown lets one through, a miss is tried again; after that it costs no further write. */

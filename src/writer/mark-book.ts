@@ -1,9 +1,10 @@
 import { spanIdOf } from '../model/ids.ts';
 import type { LooseMark, StoredMark } from '../model/mark.ts';
-import type { Segment, Source } from '../model/segment.ts';
+import type { Segment } from '../model/segment.ts';
 import { type SpanRecord, titleOf } from '../model/span.ts';
 import type { ErrorBook } from './error-book.ts';
 import type { HeldPart } from './held-part.ts';
+import type { WriterSettings } from './settings.ts';
 import { processName } from './vitals.ts';
 
 const MAX_ERRORS_PER_PART = 200;
@@ -14,8 +15,8 @@ export class MarkBook {
   private readonly errors: ErrorBook;
   private marks: StoredMark[] = [];
 
-  constructor(source: Source, errors: ErrorBook) {
-    this.origin = { source, process: processName() };
+  constructor({ source, process }: WriterSettings, errors: ErrorBook) {
+    this.origin = { source, process: processName(process) };
     this.errors = errors;
   }
 

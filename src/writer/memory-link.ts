@@ -10,7 +10,7 @@ import { ThreadLink } from './thread-link.ts';
 const SENDER_STORE_MB = 32;
 
 /**
- * Writes to a store in the app's own memory. Alerts and spans are sent by a second writer, on a thread: only there can
+ * Writes to a store in the app's own memory. Alerts and spans are sent by a second writer, in the writer process: only there can
  * they hang without holding up the app, and still go out as the process ends.
  */
 export function memoryLink(store: Store, settings: WriterSettings, app: AppSide): WriterLink {

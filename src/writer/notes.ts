@@ -29,6 +29,7 @@ const MERGES: { [Name in Collection]?: Merge<Name> } = {
     ...news,
     sent: (stored?.sent ?? 0) + news.sent,
     lost: (stored?.lost ?? 0) + news.lost,
+    lostBecause: news.lostBecause ?? stored?.lostBecause,
   }),
   watchers: mergeWatcher,
   programs: mergeProgram,

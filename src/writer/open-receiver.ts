@@ -15,6 +15,12 @@ export async function openReceiver(place: string, settings: WriterSettings, host
   const kind = kindOfPlace(place);
   if (kind === 'agent') return agentReceiver(place, agentToken, source.service);
   if (kind === 'redis') return new RedisStream(place, root, maxSpoolMb * 1024 * 1024);
-  const options = { create: true, root, busyTimeoutMs: BUSY_TIMEOUT_MS };
+  const options = {
+    create: true,
+    root,
+    busyTimeoutMs: BUSY_TIMEOUT_MS,
+    warn: host.warn,
+    hasUsedStore: host.hasUsedStore,
+  };
   return new Keeper(await whenFree(() => host.guard(() => openStoreAt(place, options))), settings, host);
 }

@@ -68,8 +68,12 @@ export class Outlets {
     return this.outputs.every(({ isFull }) => isFull);
   }
 
-  alert(alerts: readonly Alert[]): void {
-    for (const channel of this.channels) channel.add(alerts);
+  /** Resolves to those that reached no channel. */
+  async alert(alerts: readonly Alert[]): Promise<Alert[]> {
+    const deliver = (alert: Alert): Promise<boolean[]> =>
+      Promise.all(this.channels.map((channel) => new Promise<boolean>((resolve) => channel.add([alert], 0, resolve))));
+    const outcomes = await Promise.all(alerts.map(deliver));
+    return alerts.filter((_, index) => outcomes[index]?.length && !outcomes[index].includes(true));
   }
 
   feed({ spans, unmade, deliveries }: Fed): void {

@@ -6,7 +6,7 @@ import type { Commit } from '../fleet/parcel.ts';
 import * as wire from '../model/batch.ts';
 import { CAPTURE_TAG } from '../model/capture.ts';
 import { addRun, addUnfinishedRun, type Totals, tallyOf } from '../model/rollup.ts';
-import type { Origin } from '../model/segment.ts';
+import { newSpanCount, type Origin } from '../model/segment.ts';
 import { isChatter, isRecordingStep, type Label, mergeDetails, SPAN_STATUSES, type SpanRecord } from '../model/span.ts';
 import { emptyCounters } from '../store/store.ts';
 import { Aggregator } from './aggregator.ts';
@@ -15,7 +15,7 @@ import { CheckIns } from './check-ins.ts';
 import { detailsOf, fingerprintsOf } from './details.ts';
 import { ErrorBook } from './error-book.ts';
 import { Feed } from './feed.ts';
-import { HeldPart } from './held-part.ts';
+import { HeldPart, type RunningSpan } from './held-part.ts';
 import { Incidents } from './incidents.ts';
 import { Inspector } from './inspector.ts';
 import { MarkBook } from './mark-book.ts';
@@ -34,6 +34,8 @@ export class Pipeline {
   readonly feed = new Feed();
   /** The latest batch was the app's last. */
   isEnding = false;
+  /** The spans that have turned out to be the lens's own doing, and are neither stored nor counted. */
+  withdrawnSpans = 0;
   private readonly errors: ErrorBook;
   private readonly checkIns: CheckIns;
   private readonly incidents = new Incidents();
@@ -43,7 +45,7 @@ export class Pipeline {
   private readonly aggregator: Aggregator;
   private readonly inspector: Inspector;
   private readonly roster: Roster;
-  private readonly abandoned = new WeakSet<SpanRecord>();
+  private readonly abandoned = new WeakSet<RunningSpan>();
   private readonly labels = new Map<string, Label>();
   private readonly clock: () => number;
   /** From `clock` to the app's time as of the latest batch, which under a backlog is well in the past. */
@@ -65,13 +67,18 @@ export class Pipeline {
     this.roster = new Roster(settings);
     this.errors = new ErrorBook(settings);
     this.checkIns = new CheckIns(settings);
-    this.journal = new MarkBook(settings.source, this.errors);
+    this.journal = new MarkBook(settings, this.errors);
     this.clock = clock;
   }
 
   /** Whether a later `drain` may have work to do even if no batch comes. */
   get isHolding(): boolean {
     return this.assembler.isHolding || !this.aggregator.isEmpty;
+  }
+
+  /** Whether anything would be lost if there were no later `drain`. */
+  get hasUnstored(): boolean {
+    return this.assembler.hasUnstored || !this.aggregator.isEmpty;
   }
 
   /** With `only`, the parts that have other keys are passed over. */
@@ -123,7 +130,10 @@ export class Pipeline {
         arguments: flags & wire.ARGUMENTS ? 'several' : flags & wire.NO_ARGUMENTS ? 'none' : undefined,
         details: details?.get(index),
       };
-      if (part.isWithdrawn) continue;
+      if (part.isWithdrawn) {
+        if (!span.revision) this.withdrawnSpans++;
+        continue;
+      }
       if (span.seq === 0 && part.origin?.capture !== undefined)
         span.details = mergeDetails({ tags: { [CAPTURE_TAG]: part.origin.capture } }, span.details);
       this.assembler.add(part, span, sentAt);
@@ -155,6 +165,7 @@ export class Pipeline {
     }
     for (const part of parts) {
       if (part.isWithdrawn) {
+        this.withdrawnSpans += newSpanCount(part.pending);
         this.assembler.discard(part);
         continue;
       }
@@ -165,13 +176,12 @@ export class Pipeline {
     for (const json of batch.marks) this.journal.add(JSON.parse(json));
   }
 
-  /** Counts a batch as lost, when there is no time left to store it. */
-  discard({ ints, dropped, droppedMarks, marks, readings }: wire.Batch): void {
-    this.counters.marks += droppedMarks + marks.length + readings.length / 2;
-    this.counters.bufferFull += dropped;
-    for (let at = wire.FLAGS; at < ints.length; at += wire.INTS) {
-      if (((ints[at] as number) & wire.REVISION) === 0) this.counters.writeFailed++;
-    }
+  /** Counts a batch as lost, when there is no time or room to store it. */
+  discard(batch: wire.Batch): void {
+    this.counters.marks += wire.markCountOf(batch);
+    this.counters.bufferFull += batch.dropped;
+    this.counters.writeFailed += wire.spanCountOf(batch);
+    this.accept(wire.emptied(batch));
   }
 
   /** For a reader that wants the rollups alone. */

@@ -4,9 +4,11 @@ import type { OptionalAnomaly } from '../model/coverage.ts';
 import type { OtlpSettings } from '../model/otlp.ts';
 import type { Source } from '../model/segment.ts';
 
-/** What the writer needs of the configuration. It crosses to the thread, so it is plain data. */
+/** What the writer needs of the configuration. It crosses to another process, so it is plain data. */
 export interface WriterSettings {
   source: Source;
+  /** The app's process, which is not the writer's. */
+  process: { pid: number; startedMs: number };
   sla: Record<string, number>;
   slowMs: number;
   stormThreshold: number;

@@ -1,15 +1,16 @@
 import { Drain } from '../fleet/drain.ts';
-import type { Commit } from '../fleet/parcel.ts';
+import { type Commit, lossOf, seal } from '../fleet/parcel.ts';
 import type { Receiver } from '../fleet/receiver.ts';
-import { IN_MEMORY, type Spool } from '../fleet/spool.ts';
+import type { Spool } from '../fleet/spool.ts';
+import { IN_MEMORY } from '../fleet/spool-file.ts';
 import { SpoolFolder } from '../fleet/spool-folder.ts';
 import { now, setTimeout } from '../model/clock.ts';
 import type { StoredDocument } from '../model/documents.ts';
 import { plural } from '../model/figures.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { newSpanCount } from '../model/segment.ts';
-import { kindOfPlace, MEMORY } from '../model/store-place.ts';
-import { addCounters } from '../store/store.ts';
+import { kindOfPlace } from '../model/store-place.ts';
+import { addCounters, type ParcelId } from '../store/store.ts';
 import { Keeper } from './keeper.ts';
 import type { WriterSettings } from './settings.ts';
 import type { Target } from './target.ts';
@@ -61,7 +62,22 @@ export class SpooledTarget implements Target {
     }
     const spoolFull = commit.segments.reduce((sum, { spans }) => sum + newSpanCount(spans), 0);
     this.drain.lose(addCounters({ ...commit.counters }, { spoolFull, marks: commit.marks.length }));
-    this.host.warn('The spool is full, so spans are dropped, and counted, until it drains. Its limit is maxSpoolMb.');
+    this.host.warn(
+      'The spool is full, so spans are dropped, and counted, until it drains. Its limits are maxSpoolMb and the disk.',
+    );
+  }
+
+  nextId(): ParcelId {
+    return this.drain.nextId;
+  }
+
+  async countUnlessStored(id: ParcelId, spans: number): Promise<void> {
+    // The store takes whichever parcel with that id comes first.
+    if (!this.drain.add(seal(lossOf(spans), () => id))) throw new Error('The spool is full.');
+  }
+
+  spansInMemory(): number {
+    return this.drain.spool.spansInMemory;
   }
 
   async tidy(): Promise<boolean> {
@@ -72,12 +88,17 @@ export class SpooledTarget implements Target {
     await this.drain.settle(isLate);
     const { spool } = this.drain;
     const { spans } = this.host.guard(() => spool.depth());
-    if (!isLast || spans === 0) return;
-    if (spool.path === IN_MEMORY)
+    const { spansInMemory } = spool;
+    if (!isLast) return;
+    if (spool.path === IN_MEMORY && spans > 0)
       this.host.warn(
         `The spool is in memory, and ends with the process: ${plural(spans, 'span')} had not been delivered.`,
       );
-    else this.host.warn(`Spans wait in ${spool.path}: the next process to start there delivers them.`);
+    else if (spansInMemory > 0)
+      this.host.warn(
+        `The last spans were not stored: ${spool.path} could not keep ${plural(spansInMemory, 'span')} that had not been delivered.`,
+      );
+    else if (spans > 0) this.host.warn(`Spans wait in ${spool.path}: the next process to start there delivers them.`);
   }
 
   async shapes(afterRevision: number): Promise<StoredDocument<'shapes'>[]> {
@@ -99,16 +120,13 @@ export class SpooledTarget implements Target {
 
 /** An app that sends to an agent may have no disk, and that is no cause for a warning. */
 function takeSpool(place: string, { spool, maxSpoolMb }: WriterSettings, { warn }: Host): [SpoolFolder, Spool] {
-  const take = (where: string): [SpoolFolder, Spool] => {
-    const folder = new SpoolFolder(where, place, { maxBytes: maxSpoolMb * 1024 * 1024, syncs: false });
-    return [folder, folder.takeOwn()];
-  };
+  const folder = new SpoolFolder(spool, place, { maxBytes: maxSpoolMb * 1024 * 1024, syncs: false });
   try {
-    return take(spool);
+    return [folder, folder.takeOwn()];
   } catch (error) {
-    const taken = take(MEMORY);
+    const taken = folder.takeInMemory();
     if (kindOfPlace(place) === 'postgres') warn(`The spool is in memory, where a crash loses it: ${messageOf(error)}`);
-    return taken;
+    return [folder, taken];
   }
 }
 

@@ -24,7 +24,7 @@ export async function storeBatchFiles(
   // The timers of a spool's drain do not keep a process alive.
   const keepAlive = setInterval(() => {}, SETTLE_MS);
   try {
-    const target = await openTarget(place, settings, { guard: (call) => call(), alert() {}, warn });
+    const target = await openTarget(place, settings, { guard: (call) => call(), alert: async () => [], warn });
     for (const file of files) await storeFile(file, target, settings).catch(fail);
     const deadline = now() + SETTLE_MS;
     await target.tidy(() => now() > deadline);

@@ -3,19 +3,19 @@ import type { Batch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
 import { isRemote } from '../model/store-place.ts';
-import { halt, OUT_OF_TIME, PHASE, publish, RUNNING, waitFor } from './halt.ts';
+import { halt, PHASE, publish, RUNNING, waitFor } from './halt.ts';
 import type { AppSide, Question, Warn, WriterLink } from './link.ts';
 import * as protocol from './protocol.ts';
 import type { WriterSettings } from './settings.ts';
-import { startThread } from './start-thread.ts';
+import { attachToThread } from './shared-thread.ts';
 
-const { BACKLOG, DONE, GONE } = protocol;
+const { BACKLOG, DONE } = protocol;
 const FLUSH_TIMEOUT_MS = 30_000;
 /** Before the deadline at exit: when the writer starts to count instead of store, and when it must stop. */
 const OUT_OF_TIME_MS = 500;
 const HALT_MS = 200;
 
-/** Starts the writer on a thread of its own, which never keeps the process alive. */
+/** The app's end of the way to the writer, through the supervisor's thread. Neither keeps the process alive. */
 export class ThreadLink implements WriterLink {
   private readonly shared = new Int32Array(new SharedArrayBuffer(protocol.SLOTS * 4));
   /** The file or folder that the writer commits to. */
@@ -23,8 +23,9 @@ export class ThreadLink implements WriterLink {
   private readonly warn: Warn;
   private readonly answer: AppSide['answer'];
   private readonly waiting = new Map<number, () => void>();
-  /** Undefined once the writer is gone. */
+  /** Undefined once the lens has closed, or if the thread is gone. */
   private port: MessagePort | undefined;
+  private detach: (() => void) | undefined;
   private requests = 0;
   private hasSent = false;
 
@@ -53,8 +54,10 @@ export class ThreadLink implements WriterLink {
     return this.ask('flush');
   }
 
-  close(): Promise<void> {
-    return this.ask('close');
+  async close(): Promise<void> {
+    await this.ask('close');
+    // After a time-out the writer goes on trying.
+    if (Atomics.load(this.shared, protocol.STORED) >= this.requests) this.stop();
   }
 
   flushNow(deadline: number): void {
@@ -75,7 +78,7 @@ export class ThreadLink implements WriterLink {
       const isAllDone = waitFor(shared, DONE, isAnswered, deadline - OUT_OF_TIME_MS);
       isDone = isAnswered(Atomics.load(shared, protocol.STORED));
       if (!isAllDone) {
-        publish(shared, PHASE, OUT_OF_TIME);
+        port.postMessage({ type: 'out-of-time' } satisfies protocol.Request);
         waitFor(shared, DONE, isAnswered, deadline - HALT_MS);
       }
     }
@@ -85,21 +88,13 @@ export class ThreadLink implements WriterLink {
       this.warn(
         `The last spans were not stored before exit: ${this.path} is locked or slow. Await lens.close() to wait for it.`,
       );
-    else if (this.hasSent && Atomics.load(shared, DONE) === GONE) this.fail('the writer thread stopped.');
   }
 
   private start(place: string, settings: WriterSettings): MessagePort {
     const { port1: port, port2 } = new MessageChannel();
-    const data: protocol.ThreadData = { place, settings, port: port2, shared: this.shared };
-    const worker = startThread('event-lens-writer.cjs', {
-      workerData: data,
-      transferList: [port2],
-      // The writer needs far less; with a low ceiling V8 collects sooner instead of growing.
-      resourceLimits: { maxYoungGenerationSizeMb: 24, maxOldGenerationSizeMb: 512 },
-    });
-    worker.on('error', (error) => this.fail(`the writer thread failed: ${messageOf(error)}`, error));
-    worker.on('exit', () => this.stop());
-    worker.unref();
+    this.detach = attachToThread({ place, settings, port: port2, shared: this.shared }, (reason, cause) =>
+      this.fail(reason, cause),
+    );
     port.on('message', (reply: protocol.Reply) => this.handle(reply));
     port.unref();
     return port;
@@ -128,8 +123,7 @@ export class ThreadLink implements WriterLink {
   private handle(reply: protocol.Reply): void {
     if (reply.type === 'done') this.waiting.get(reply.id)?.();
     else if (reply.type === 'warning') this.warn(reply.message);
-    else if (reply.type === 'question') void this.respond(reply.id, reply.question);
-    else this.fail(reply.message);
+    else void this.respond(reply.id, reply.question);
   }
 
   private async respond(id: number, question: Question): Promise<void> {
@@ -155,14 +149,14 @@ export class ThreadLink implements WriterLink {
 
   private fail(reason: string, cause?: unknown): void {
     if (this.port) this.warn(`Nothing is recorded: ${reason}`, cause);
-    this.port?.close();
-    this.port = undefined;
     this.stop();
   }
 
   private stop(): void {
     this.readReplies();
+    this.port?.close();
     this.port = undefined;
+    this.detach?.();
     for (const finish of this.waiting.values()) finish();
   }
 }

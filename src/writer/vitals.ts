@@ -10,31 +10,46 @@ import type { WriterSettings } from './settings.ts';
 const SAMPLE_MS = 10_000;
 const MAX_SAMPLES = 90;
 
-export function processName(): string {
-  return `${hostname()}:${process.pid}`;
+/** What the app's process has used so far, and how much it has handed over that is not yet stored. */
+export interface Usage {
+  cpuUs: number;
+  rssBytes: number;
+  backlogBytes: number;
 }
 
-/** Samples this process while it is recording. An idle one writes nothing. */
+/** Call it in the app's process. */
+export function measureUsage(backlogBytes: number): Usage {
+  const { user, system } = process.cpuUsage();
+  return { cpuUs: user + system, rssBytes: process.memoryUsage.rss(), backlogBytes };
+}
+
+export function processName({ pid }: WriterSettings['process']): string {
+  return `${hostname()}:${pid}`;
+}
+
+/** Samples the app's process while it is recording. An idle one writes nothing. */
 export class Vitals {
   private readonly settings: WriterSettings;
-  private readonly startedMs = Math.round(Date.now() - process.uptime() * 1000);
-  private last = { atMs: this.startedMs, cpuUs: 0 };
+  private readonly usage: () => Usage;
+  private last: { atMs: number; cpuUs: number };
   private sampledMs = 0;
   /** The most of each since the last sample; undefined while no batch has come. */
   private peaks: Pick<ServerSample, 'eventLoopDelayMs' | 'bufferBytes' | 'heapBytes'> | undefined;
   private dropped = 0;
 
-  constructor(settings: WriterSettings) {
+  constructor(settings: WriterSettings, usage: () => Usage) {
+    this.usage = usage;
+    this.last = { atMs: settings.process.startedMs, cpuUs: 0 };
     this.settings = settings;
   }
 
-  see({ lateMs, heapBytes, parts, marks, readings }: Batch, bufferBytes: number): void {
+  see({ lateMs, heapBytes, parts, marks, readings, bytes }: Batch): void {
     if (parts.length + marks.length + readings.length === 0 && this.sampledMs === 0 && !this.peaks) return;
     const { eventLoopDelayMs = 0, bufferBytes: most = 0 } = this.peaks ?? {};
     this.peaks = {
       heapBytes,
       eventLoopDelayMs: Math.max(eventLoopDelayMs, lateMs),
-      bufferBytes: Math.max(most, bufferBytes),
+      bufferBytes: Math.max(most, bytes, this.usage().backlogBytes),
     };
   }
 
@@ -44,23 +59,23 @@ export class Vitals {
     const { peaks, last } = this;
     this.dropped += lostSpans(counters) + counters.traceLimit + counters.marks;
     if (!peaks || (atMs - this.sampledMs < (isFlush ? SAMPLE_MS / 10 : SAMPLE_MS) && !hasEnded)) return [];
-    const { user, system } = process.cpuUsage();
+    const { cpuUs, rssBytes } = this.usage();
     const sample: ServerSample = {
       ...peaks,
       atMs,
-      cpuShare: Number(((user + system - last.cpuUs) / 1000 / Math.max(10, atMs - last.atMs)).toFixed(3)),
+      cpuShare: Number(((cpuUs - last.cpuUs) / 1000 / Math.max(10, atMs - last.atMs)).toFixed(3)),
       eventLoopDelayMs: Number(peaks.eventLoopDelayMs.toFixed(1)),
-      rssBytes: process.memoryUsage.rss(),
+      rssBytes,
       load: loadavg()[0] ?? 0,
       diskUsedShare: diskUsedShare(this.settings.root),
       dropped: this.dropped,
     };
-    [this.peaks, this.sampledMs, this.last] = [undefined, atMs, { atMs, cpuUs: user + system }];
+    [this.peaks, this.sampledMs, this.last] = [undefined, atMs, { atMs, cpuUs }];
     const { service, program = '', release } = this.settings.source;
     return [
       {
         collection: 'servers',
-        key: [hostname(), process.pid, this.startedMs],
+        key: [hostname(), this.settings.process.pid, this.settings.process.startedMs],
         expiresMs: atMs + DAY_MS,
         news: { service, program, release, cores: availableParallelism(), hasEnded, samples: [sample] },
       },

@@ -39,7 +39,7 @@ it('gives each package its state, and the line that fixes it', async () => {
   for (const line of [
     /express.*app.use\(httpMiddleware\(lens\)\)/,
     /redis.*Upgrade it to 4/,
-    /dependencies: rxjs \(unsupported\)/,
+    /dependencies: rxjs 7\.8\.0 \(unsupported\)/,
   ])
     expect(stdout).toMatch(line);
   expect([code, readdirSync(app.folder).sort()]).toEqual([0, ['node_modules', 'package.json']]);

@@ -114,12 +114,15 @@ it.each([
   expect(await gate()).toMatchObject({ code: 2, stdout: expect.stringMatching(cause) });
 });
 
-it("the app's ignore option applies to what a test lens stores", async () => {
+it("a test lens stores no payload of an event that the app's options ignore", async () => {
   const app = running({
     'event-lens.config.json': '{ "ignore": ["secret.*"] }',
     'app.cjs': `${LENS} const bus = createTestLens().wrap(new EventEmitter()); bus.emit('open', 1); bus.emit('secret.set', 'MARK');`,
   });
   await app.traced([NODE, 'app.cjs']).done;
-  expect((await app.cli('trace last')).stdout).toContain('open');
-  expect(JSON.stringify(await app.json('trace last'))).not.toContain('MARK');
+  const payloadOf = async (event) => {
+    const [{ traceId }] = await app.json(`traces --event ${event}`);
+    return (await app.json(`trace ${traceId}`)).spans[0].payload;
+  };
+  expect([await payloadOf('open'), await payloadOf('secret.set')]).toEqual([1, undefined]);
 });

@@ -120,10 +120,10 @@ describe('no assertion vouches for an absence', () => {
     run.assertEventNotDispatched('order.paid');
   });
 
-  it('once spans have were dropped', () => {
+  it('once spans were dropped', () => {
     const { lens, bus } = shop({ payloads: false, detectMutations: false }, () => new Promise(() => {}));
     for (let count = 0; count < 50_100; count++) bus.emit('order.placed');
-    expect(() => lens.assertEventNotDispatched('other')).toThrow(/found no room/);
+    expect(() => lens.assertEventNotDispatched('other')).toThrow(/spans were dropped, so nothing can be asserted/);
   });
 
   it('of queries that another test lens has taken', async () => {

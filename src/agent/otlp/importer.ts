@@ -32,12 +32,12 @@ export class Importer {
   take({ resourceSpans }: OtlpRequest, nowMs: number): { commit: Commit; untimely: number } {
     const commit = emptyCommit();
     let untimely = 0;
-    for (const { resource, scopeSpans } of resourceSpans) {
-      const source = this.sourceOf(resource?.attributes ?? new Map());
+    for (const { resource, spans: all } of resourceSpans) {
+      const source = this.sourceOf(resource ?? new Map());
       const aggregator = this.aggregatorOf(source);
       const labels = new Map<string, Label>();
       const traces = new Map<string, OtlpSpan[]>();
-      for (const span of scopeSpans.flatMap(({ spans }) => spans)) {
+      for (const span of all) {
         if (msOf(span.startTimeUnixNano) < nowMs - MAX_AGE_DAYS * DAY_MS || msOf(endOf(span)) > nowMs + DAY_MS)
           untimely++;
         else if (!traces.get(span.traceId)?.push(span)) traces.set(span.traceId, [span]);

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { messageOf } from '../../model/lens-error.ts';
 import { arrayOf, checked, parseJson } from '../refusal.ts';
 import { decodeRequest, MAX_MESSAGES, tooMany } from './protobuf.ts';
 
@@ -56,15 +57,44 @@ const span = z.object({
 });
 const request = z.object({
   resourceSpans: list(
-    z.object({ resource: z.object({ attributes }).nullish(), scopeSpans: list(z.object({ spans: list(span) })) }),
+    z.object({
+      resource: z.object({ attributes }).nullish(),
+      scopeSpans: list(z.object({ spans: list(z.unknown()) })),
+    }),
   ),
 });
 
 export type OtlpSpan = z.output<typeof span>;
-export type OtlpRequest = z.output<typeof request>;
 
+export interface OtlpRequest {
+  resourceSpans: { resource: Attributes | undefined; spans: OtlpSpan[] }[];
+  /** The spans that are left out because they are malformed, and what is wrong with the first. */
+  malformed: { count: number; reason: string };
+}
+
+/** A malformed span does not take the others along. If there are no others, the request is refused. */
 export function readRequest(body: Buffer, isProtobuf: boolean): OtlpRequest {
-  return checked(WHAT, request, isProtobuf ? decodeRequest(body) : decodeJson(body));
+  const malformed = { count: 0, reason: '' };
+  let first: unknown;
+  const read = (given: unknown): OtlpSpan[] => {
+    const { data } = span.safeParse(given);
+    if (data) return [data];
+    if (malformed.count++ === 0) first = given;
+    return [];
+  };
+  const resourceSpans = checked(WHAT, request, isProtobuf ? decodeRequest(body) : decodeJson(body)).resourceSpans.map(
+    ({ resource, scopeSpans }) => ({
+      resource: resource?.attributes,
+      spans: scopeSpans.flatMap(({ spans }) => spans.flatMap(read)),
+    }),
+  );
+  try {
+    if (malformed.count > 0) checked('an OTLP span', span, first);
+  } catch (refusal) {
+    if (resourceSpans.every(({ spans }) => spans.length === 0)) throw refusal;
+    malformed.reason = messageOf(refusal);
+  }
+  return { resourceSpans, malformed };
 }
 
 function decodeJson(body: Buffer): unknown {

@@ -15,9 +15,10 @@ import { MemoryStore } from '../../store/memory.ts';
 import type { Store } from '../../store/store.ts';
 import { BATCH_FILE_SUFFIX } from '../../writer/batch-file.ts';
 import { storeBatchFiles } from '../../writer/store-batch-files.ts';
-import { endAs, runChild } from '../child.ts';
+import { endAs, type OnSignal, runChild } from '../child.ts';
 import { type CommonFlags, configOf, openIfThere } from '../command.ts';
 import { renderRunSummary } from '../render/run-summary.ts';
+import { awaitSignalled } from '../signalled.ts';
 import { say } from '../terminal.ts';
 
 interface Flags {
@@ -45,7 +46,15 @@ export function run(program: Command): void {
       const folder = mkdtempSync(join(tmpdir(), 'event-lens-run-'));
       try {
         const startedMs = Date.now();
-        const ending = await runChild(name, args, environmentFor(config, flags, folder)).catch((error) => {
+        const signalled: Promise<NodeJS.Signals | undefined>[] = [];
+        const onSignal: OnSignal = (signal, pid) =>
+          void signalled.push(
+            awaitSignalled(folder, signal, pid).then(
+              (hasKilled) => (hasKilled ? signal : undefined),
+              () => undefined,
+            ),
+          );
+        const ending = await runChild(name, args, environmentFor(config, flags, folder), onSignal).catch((error) => {
           say(
             codeOf(error) === 'ENOENT'
               ? `There is no command ${quote(name)}.`
@@ -55,6 +64,8 @@ export function run(program: Command): void {
           process.exitCode = codeOf(error) === 'ENOENT' ? 127 : 126;
         });
         if (!ending) return;
+        const overdue = (await Promise.all(signalled)).find(Boolean);
+        if (overdue && ending.signal === 'SIGKILL') ending.signal = overdue;
         process.exitCode = ending.code ?? 1;
         const notes = [...readRunNotes(folder), ...(await storeTests(folder, config))];
         await using(config, async (store) => {

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { clean, TOKEN_VARIABLE } from '../../config/environment.ts';
 import { siteSettings } from '../../dashboard/exchange.ts';
 import { LensError } from '../../model/lens-error.ts';
-import { configOf, openIfThere, openStore, storeName } from '../command.ts';
+import { configOf, openIfThere, storeName } from '../command.ts';
 import { port, repeated } from '../flags.ts';
 import { print, say } from '../terminal.ts';
 
@@ -26,12 +26,12 @@ export function serve(program: Command): void {
       if (given?.trim() === '') throw new LensError('--token is empty.');
       const existing = await openIfThere(config);
       await existing?.close();
-      const [{ startServer }, { createSite }] = await Promise.all([
+      const [{ startServer }, { SitePool }] = await Promise.all([
         import('../../dashboard/server.ts'),
-        import('../../dashboard/site.tsx'),
+        import('../../dashboard/site-pool.ts'),
       ]);
       const token = clean(given ?? process.env[TOKEN_VARIABLE]) || undefined;
-      const site = createSite(siteSettings(config, undefined), () => openStore(config));
+      const site = new SitePool(siteSettings(config, undefined));
       print([await startServer(site, { host, port, token, hosts })]);
       say(`${existing ? 'The dashboard for' : 'Waiting for an app to create'} ${storeName(config)}. Ctrl-C stops.`);
     });

@@ -45,8 +45,8 @@ function render(report: Status, config: Config, { colors }: Screen): string[] {
     ...(report.droppedMarks > 0
       ? [['', colors.yellow(`${formatCount(report.droppedMarks)} log lines, audit entries or values of metrics`)]]
       : []),
-    ...report.outputs.map(({ name, service, sent, lost, error, attemptedAt }) => {
-      const counts = `${service && `${service}: `}${name}: ${formatCount(sent)} sent, ${formatCount(lost)} lost`;
+    ...report.outputs.map(({ name, service, sent, lost, error, lostBecause, attemptedAt }) => {
+      const counts = `${service && `${service}: `}${name}: ${formatCount(sent)} sent, ${formatCount(lost)} lost${lostBecause && lostBecause !== error ? ` (${lostBecause})` : ''}`;
       return error === null
         ? ['Sends to', printable(counts)]
         : ['Failing', colors.red(printable(`${counts}. At ${formatTime(attemptedAt)}: ${error}`))];

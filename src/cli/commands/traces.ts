@@ -14,8 +14,12 @@ export function traces(program: Command): void {
     .action((flags: { limit: number; json?: true }, command: Command) =>
       withStore(command, async (store, config) => {
         const filter = await withTrends(store, filterOf(command), Date.now(), config);
-        const found = filter ? await listTraces(store, filter, flags.limit + 1) : [];
+        const { found, searchedTo } = filter ? await listTraces(store, filter, flags.limit + 1) : { found: [] };
         show(command, found.slice(0, flags.limit), renderTraceList);
+        if (searchedTo)
+          return say(
+            `The search stopped at ${searchedTo}, so older traces may match. Go on with --until ${searchedTo}.`,
+          );
         if (flags.json) return;
         if (found.length === 0) say('No trace matches.');
         if (found.length > flags.limit) say('There are more: raise --limit, or add a filter.');

@@ -22,7 +22,7 @@ import { status } from '../../reports/status.ts';
 import { summarise } from '../../reports/trace.ts';
 import { diffTraces } from '../../reports/trace-diff.ts';
 import { catalogOf } from '../../reports/traffic/catalog.ts';
-import { readTraffic } from '../../reports/traffic/read.ts';
+import { SAMPLE_SPANS, sampleTraffic } from '../../reports/traffic/read.ts';
 import { withTrends } from '../../reports/trends.ts';
 import { storeName } from '../command.ts';
 import { caveatsOf, findById } from '../find-by-id.ts';
@@ -188,7 +188,16 @@ export const TOOLS: readonly Tool[] = [
     'catalog',
     'Describes each recorded event: the fields of its payload, what emits it and what listens to it. Use it before writing an emit or a listener.',
     { since, service },
-    async ({ since: sinceMs, service }, { store }) => catalogOf(await readTraffic(store, { sinceMs, service })),
+    async ({ since: sinceMs, service }, { store }) =>
+      catalogOf(
+        (
+          await sampleTraffic(
+            store,
+            { sinceMs, service },
+            sinceMs === undefined ? SAMPLE_SPANS.command : Number.POSITIVE_INFINITY,
+          )
+        ).traffic,
+      ),
   ),
   tool(
     'schema',

@@ -11,7 +11,7 @@ import { messageOf } from '../../model/lens-error.ts';
 import { entriesOf } from '../../recorder/entries.ts';
 import { compileSiteCheck, secured } from '../access.ts';
 import { type Answer, type Asked, refusal, type Site, siteSettings, TOO_LONG } from '../exchange.ts';
-import { ThreadSite } from './thread-site.ts';
+import { SitePool } from '../site-pool.ts';
 
 /** `Request` is what the framework gives its handlers. */
 export interface DashboardOptions<Request> {
@@ -88,7 +88,10 @@ export class Mount<Request> {
       const body = head.method === 'POST' ? await readBody().catch(() => '') : '';
       if (body === undefined) return refusal(head, 413, TOO_LONG);
       this.site ??= openSite(inside);
-      return (await this.site).answer({ ...head, body });
+      const answer = await (await this.site).answer({ ...head, body });
+      if (!(answer.body instanceof ReadableStream)) return answer;
+      const isAllowed = async (): Promise<boolean> => !(await recorder.ignore(() => this.checkVisitor(request, head)));
+      return { ...answer, body: whileAllowed(answer.body, isAllowed) };
     };
     return secured(
       await recorder.ignore(work).catch((error) => {
@@ -118,12 +121,20 @@ export class Mount<Request> {
   }
 }
 
+/** A live feed may stay open for days, so it asks again before each message, and ends at the first refusal. */
+function whileAllowed(feed: ReadableStream<Uint8Array>, isAllowed: () => Promise<boolean>): ReadableStream<Uint8Array> {
+  return feed.pipeThrough(
+    new TransformStream({
+      transform: async (chunk, controller) =>
+        (await isAllowed()) ? controller.enqueue(chunk) : controller.terminate(),
+    }),
+  );
+}
+
 async function openSite({ config, memory, onClose }: Inside): Promise<Site> {
   const settings = siteSettings(config, config.allowReplay);
-  // A store in the app's own memory cannot be read from another thread.
-  const site = memory
-    ? (await import('../site.tsx')).createSite(settings, async () => memory)
-    : new ThreadSite(settings);
+  // A store in the app's own memory cannot be read from another process.
+  const site = memory ? (await import('../site.tsx')).createSite(settings, async () => memory) : new SitePool(settings);
   onClose.add(() => site.close());
   return site;
 }

@@ -3,7 +3,7 @@ import type { Alert, AlertSettings } from '../../model/alert.ts';
 import type { Destination } from '../courier.ts';
 import { hostOf } from '../post.ts';
 import { sendToDiscord } from './discord.ts';
-import { sendMail } from './mail.ts';
+import { MAIL_TIMEOUT_MS, sendMail } from './mail.ts';
 import { sendToSlack } from './slack.ts';
 import { line, linesOf, titleOf } from './text.ts';
 import { sendToWebhook } from './webhook.ts';
@@ -41,6 +41,7 @@ export function destinationsOf(
     return {
       name: `${names[index]}${earlier > 0 ? ` #${earlier + 1}` : ''}`,
       send: ([alert]) => send(alert as Alert),
+      ...(channel.type === 'mail' && { timeoutMs: MAIL_TIMEOUT_MS }),
       paceMs: channel.type === 'slack' || channel.type === 'discord' ? CHAT_PACE_MS : 0,
     };
   });

@@ -16,7 +16,19 @@ const KINDS = new Map([
   ['schedule', INTERNAL],
 ]);
 /** These are given their conventional names below. */
-const RENAMED = new Set(['system', 'database', 'table', 'rows', 'method', 'url', 'status', 'queue', 'jobId']);
+const RENAMED = new Set([
+  'system',
+  'database',
+  'table',
+  'rows',
+  'method',
+  'url',
+  'scheme',
+  'route',
+  'status',
+  'queue',
+  'jobId',
+]);
 
 export function kindOf({ kind }: SentSpan): number {
   return KINDS.get(kind) ?? CLIENT;
@@ -52,7 +64,7 @@ export function attributesOf(span: SentSpan): Attributes {
 
 function conventionsOf({ kind, name, event, attributes = {} }: SentSpan): Attributes {
   const { system, database, table, rows, method, url, status, queue, jobId } = attributes;
-  const [first = '', rest] = name.split(/ (.*)/s);
+  const [first = ''] = name.split(' ', 1);
   const messaging = (bus: string, type: string, destination: Json | undefined): Attributes => ({
     'messaging.system': bus,
     'messaging.operation.type': type,
@@ -97,7 +109,13 @@ function conventionsOf({ kind, name, event, attributes = {} }: SentSpan): Attrib
     }
     case 'request': {
       const [path, query] = typeof url === 'string' ? url.split(/\?(.*)/s) : [];
-      return { ...http, 'http.route': rest?.startsWith('/') ? rest : undefined, 'url.path': path, 'url.query': query };
+      return {
+        ...http,
+        'http.route': attributes.route,
+        'url.scheme': attributes.scheme,
+        'url.path': path,
+        'url.query': query,
+      };
     }
     default:
       return {};

@@ -43,6 +43,7 @@ function encodeSpan(span: SentSpan): object {
   return {
     traceId,
     spanId: id,
+    ...(span.traceState && { traceState: span.traceState }),
     ...(parentId !== null && { parentSpanId: parentId }),
     flags: SAMPLED,
     name: nameOf(span),

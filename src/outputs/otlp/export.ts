@@ -9,12 +9,16 @@ import { encodeOtlp } from './encode.ts';
 /** The specification allows another attempt after these alone, and after a failed connection. */
 const PASSING = [429, 502, 503, 504];
 
+/** As estimated before encoding. A request then stays under 1 MB, which is the limit of many backends and of nginx. */
+const BATCH_BYTES = 512 * 1024;
+
 export function otlpDestination(settings: OtlpSettings): Destination<SentSpan> {
   const { url, batchSize, queueSize, delayMs, timeoutMs } = settings;
   return {
     name: `otlp (${hostOf(url)})`,
     send: (spans) => sendOtlp(spans, settings),
     batchSize,
+    batchBytes: BATCH_BYTES,
     queueSize,
     delayMs,
     timeoutMs,
@@ -38,7 +42,10 @@ async function sendOtlp(
     options,
   );
   if (status < 200 || status >= 300)
-    throw new Refusal(`It answered ${status}.`, PASSING.includes(status) ? retryMs : 'never');
+    throw new Refusal(
+      `It answered ${status}.`,
+      PASSING.includes(status) ? retryMs : status === 413 ? 'smaller' : 'never',
+    );
   const rejected = Number(/"rejected(?:Spans|_spans)"\s*:\s*"?(\d+)/.exec(text)?.[1]);
   if (rejected > 0) throw new Refusal(`It rejected ${rejected} of ${spans.length} spans.`, 'never', rejected);
 }

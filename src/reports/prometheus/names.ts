@@ -26,15 +26,25 @@ export function metricName(given: string, type: MetricType): { name: string; fac
   };
 }
 
-export function labelName(given: string): string {
-  const name = snakeCase(given);
-  return /^[a-z]/.test(name) && !TAKEN_LABELS.includes(name) ? name : `app_${name}`;
+/** The name to serve for each of a metric's labels. No two are the same. */
+export function labelNames(given: readonly string[]): [given: string, served: string][] {
+  const taken = new Set<string>();
+  return given.toSorted().map((label) => {
+    const plain = snakeCase(label);
+    const wanted = /^[a-z]/.test(plain) && !TAKEN_LABELS.includes(plain) ? plain : `app_${plain}`;
+    let name = wanted;
+    for (let number = 2; taken.has(name); number++) name = `${wanted}_${number}`;
+    taken.add(name);
+    return [label, name];
+  });
 }
 
+/** A letter outside ASCII becomes its code point, as in `u540d`, so that names in other scripts stay apart. */
 function snakeCase(text: string): string {
   return text
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .toLowerCase()
+    .replace(/(?![a-z\d])[\p{L}\p{N}]/gu, (letter) => `_u${letter.codePointAt(0)?.toString(16)}_`)
     .replace(/[^a-z\d]+/g, '_')
     .replace(/^_|_$/g, '');
 }

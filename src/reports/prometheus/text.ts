@@ -1,6 +1,7 @@
+import { DAY_MS } from '../../model/duration.ts';
 import { addTotals, emptyTotals, type MetricType, type Rollup, type Totals } from '../../model/rollup.ts';
 import type { Store } from '../../store/store.ts';
-import { labelName, metricName } from './names.ts';
+import { labelNames, metricName } from './names.ts';
 
 type Labels = Record<string, string | undefined>;
 
@@ -17,10 +18,12 @@ const TYPES = { count: 'counter', gauge: 'gauge', distribution: 'histogram' };
 const DURATION_BOUNDS_MS = [0.1, 0.5, 1, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 60_000];
 /** A value on a bound belongs within it, and the histogram knows a value to 1%. */
 const SLACK = 1.01;
+/** Past the first number, only series that ran within a day are served; and never more than the second. */
+const [USUAL_SERIES, MAX_SERIES] = [2000, 5000];
 
 /** The totals over all time, so that a counter only grows, in Prometheus's text format. */
 export async function prometheusText(store: Store): Promise<string> {
-  const all = await store.lifetimeTotals();
+  const { all, omitted } = await readSeries(store);
   const spans = new Map<string, Totals>();
   for (const { series, totals } of all.filter(({ series }) => !series.metric)) {
     const { kind, name, event, source } = series;
@@ -47,9 +50,22 @@ export async function prometheusText(store: Store): Promise<string> {
     `event_lens_dropped_marks_total ${marks}`,
     heading('event_lens_sampled_out_spans', 'gauge', 'Spans that were counted and not stored.'),
     `event_lens_sampled_out_spans ${Math.max(0, sampledOut)}`,
+    heading('event_lens_omitted_series', 'gauge', 'Stored series that are left out here: those that ran longest ago.'),
+    `event_lens_omitted_series ${omitted}`,
     [...familiesOf(all)].flatMap(([name, family]) => familyLines(name, family)),
   ];
   return `${lines.flat().join('\n')}\n`;
+}
+
+/** Each release has series of its own, so a store gathers more than a scrape should carry. */
+async function readSeries(store: Store): Promise<{ all: Rollup[]; omitted: number }> {
+  let [stored, recent] = [0, 0];
+  await store.visitSeries((_, lastMs) => {
+    stored++;
+    if (lastMs >= Date.now() - DAY_MS) recent++;
+  });
+  const limit = Math.min(MAX_SERIES, Math.max(USUAL_SERIES, recent));
+  return { all: await store.lifetimeTotals(stored > limit ? limit : undefined), omitted: Math.max(0, stored - limit) };
 }
 
 function familiesOf(all: readonly Rollup[]): Map<string, Family> {
@@ -64,7 +80,7 @@ function familiesOf(all: readonly Rollup[]): Map<string, Family> {
     for (let number = 2; (families.get(name)?.help ?? help) !== help; number++)
       name = wanted.replace(/(?:_total)?$/, `_${number}$&`);
     const family = families.get(name) ?? { type, help, factor, series: new Map() };
-    const own = Object.fromEntries(Object.entries(labels).map(([label, value]) => [labelName(label), value]));
+    const own = Object.fromEntries(labelNames(Object.keys(labels)).map(([label, name]) => [name, labels[label]]));
     const { service, environment, release } = series.source;
     families.set(name, family);
     addTo(family.series, { ...own, service, environment, release }, totals);
@@ -125,7 +141,11 @@ function heading(name: string, type: string, help: string): string[] {
 }
 
 function escaped(text: string): string {
-  return text.toWellFormed().replaceAll('\\', '\\\\').replaceAll('\n', '\\n');
+  return text
+    .toWellFormed()
+    .replaceAll('\\', '\\\\')
+    .replaceAll('\n', '\\n')
+    .replace(/\p{Cc}/gu, '\ufffd');
 }
 
 function scaled(value: number, factor: number): string {

@@ -72,7 +72,7 @@ export function profileOf(
   { slowMs, nPlusOneThreshold }: QueryLimits,
   { hasDriver, unwatched }: QueryCoverage,
 ): QueryProfile {
-  const rollups = all.filter(({ series }) => series.kind === 'query').sort((a, b) => a.startMs - b.startMs);
+  const rollups = all.filter(({ series }) => series.kind === 'query').sort((a, b) => a.totals.lastMs - b.totals.lastMs);
   const [nPlusOne, duplicates]: [QueryProfile['nPlusOne'], QueryProfile['duplicates']] = [[], []];
   const statements = grouped(rollups, ({ series }) => `${series.statement?.system} ${series.name}`).map(
     ({ series: { name: statement, statement: facts }, members, totals }): StatementProfile => {

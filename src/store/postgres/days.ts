@@ -1,6 +1,7 @@
 import { DAY_MS } from '../../model/duration.ts';
 import { dayOf } from '../packed-rows.ts';
 import { type Database, lock, type Reader } from './database.ts';
+import { giveIdentity } from './replica-identity.ts';
 
 // Each day in UTC has a partition of segments and one of marks, which are made and dropped together.
 
@@ -29,9 +30,10 @@ export async function createDays(database: Database, days: readonly number[]): P
       // `PARTITION OF` would wait for every reader, such as a backup, and `ATTACH` does not.
       await session.rows(`
         CREATE TABLE ${segments} (LIKE event_lens_segments INCLUDING DEFAULTS);
+        CREATE TABLE ${marks} (LIKE event_lens_marks INCLUDING DEFAULTS);
+        ${giveIdentity([segments, marks])}
         ALTER TABLE event_lens_segments ATTACH PARTITION ${segments}
           FOR VALUES FROM (${day * DAY_US}) TO (${(day + 1) * DAY_US});
-        CREATE TABLE ${marks} (LIKE event_lens_marks INCLUDING DEFAULTS);
         ALTER TABLE event_lens_marks ATTACH PARTITION ${marks} FOR VALUES IN (${day})`);
     }
   });

@@ -1,3 +1,4 @@
+import { summariesOver } from '../buckets.ts';
 import { PACKED_COLUMNS } from '../packed-rows.ts';
 import { readJson } from '../reading.ts';
 import { type Receipt, sendersOf, signFor } from '../receipts.ts';
@@ -7,7 +8,7 @@ import { changeDocuments } from './documents.ts';
 import { CLAIM_IDS } from './feed.ts';
 import { insertMarks } from './marks.ts';
 import { checkFormat, SELECT_FORMAT } from './migrations.ts';
-import { addRollups } from './rollups.ts';
+import { addRollups, removeBuckets } from './rollups.ts';
 
 /** No field has this quote character, so nothing is escaped. */
 const COPY = String.raw`COPY event_lens_segments (${PACKED_COLUMNS}) FROM STDIN (FORMAT csv, DELIMITER E'\t', QUOTE E'\x01')`;
@@ -29,10 +30,9 @@ export function load(database: Database, parcels: readonly Parcel[]): Promise<Pa
       fresh.flatMap(({ marks }) => marks),
     );
     await insertNames(session, new Map(fresh.flatMap(({ rows }) => Object.entries(rows.names))));
-    await addRollups(
-      session,
-      fresh.flatMap(({ rollups }) => rollups),
-    );
+    const rollups = fresh.flatMap((parcel) => parcel.rollups);
+    await removeBuckets(session, summariesOver(rollups));
+    await addRollups(session, rollups);
     await changeDocuments(
       session,
       fresh.flatMap(({ documents }) => documents),

@@ -1,6 +1,7 @@
 import { LensError } from '../../model/lens-error.ts';
 import { StoreMissingError } from '../store.ts';
 import { type Database, lock, type Reader } from './database.ts';
+import { giveIdentity, tablesWithoutIdentity } from './replica-identity.ts';
 
 /**
  * Entry N takes a store from format N to N + 1, and a new store goes through all of them. One that has been released
@@ -135,6 +136,7 @@ export async function migrate(database: Database, create: boolean, migrations = 
         throw new LensError(`${database.name} has the encoding ${encoding}. Choose a database with UTF8.`);
       for (const sql of migrations.slice(await formatOf(session, database.name, migrations.length)))
         await session.rows(sql);
+      await session.rows(giveIdentity(await tablesWithoutIdentity(session, false)));
       await session.rows('UPDATE event_lens_store SET format = $1', migrations.length);
     },
   );

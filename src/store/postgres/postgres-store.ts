@@ -1,6 +1,6 @@
 import { nextTurn } from '../../model/clock.ts';
 import type { Collection, StoredDocument } from '../../model/documents.ts';
-import { ALL_TIME, type Rollup, withAllTime } from '../../model/rollup.ts';
+import { type Rollup, type Series, withAllTime } from '../../model/rollup.ts';
 import type { Segment } from '../../model/segment.ts';
 import { packRows } from '../packed-rows.ts';
 import { rowsOf, segmentsFrom } from '../segment-rows.ts';
@@ -32,11 +32,13 @@ import { load } from './load.ts';
 import { AUDIT_DAY, dayOfMark, searchMarks } from './marks.ts';
 import { checkFormat, migrate, SELECT_FORMAT } from './migrations.ts';
 import { Pruner } from './pruner.ts';
-import { ROLLUP_COLUMNS, readRollups, withSeries } from './rollups.ts';
+import { readLifetimeTotals, readRollups, visitSeries } from './rollups.ts';
 import * as search from './search.ts';
 
 const MAX_COUNTED_BYTES = 2 * 1024 ** 3;
 const SAMPLE_BYTES = 32 * 1024 ** 2;
+
+const ONE_SNAPSHOT = 'SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY';
 
 /** One store for many hosts. It connects, and makes or migrates its tables, when it is first used. */
 export class PostgresStore implements Store {
@@ -134,12 +136,17 @@ export class PostgresStore implements Store {
   }
 
   rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]> {
-    return this.use((database) => readRollups(database, sinceMs, untilMs, choice));
+    return this.use((database) =>
+      database.transaction(ONE_SNAPSHOT, (session) => readRollups(session, sinceMs, untilMs, choice)),
+    );
   }
 
-  lifetimeTotals(): Promise<Rollup[]> {
-    const sql = `SELECT ${ROLLUP_COLUMNS} FROM event_lens_rollups WHERE width_ms = ${ALL_TIME}`;
-    return this.use(async (database) => withSeries(database, await database.rows(sql)));
+  lifetimeTotals(limit?: number): Promise<Rollup[]> {
+    return this.use((database) => readLifetimeTotals(database, limit));
+  }
+
+  visitSeries(visit: (series: Series, lastMs: number) => void): Promise<void> {
+    return this.use((database) => database.transaction(ONE_SNAPSHOT, (session) => visitSeries(session, visit)));
   }
 
   findMarks(hints: MarkHints, after?: Position): Promise<MarkPage> {

@@ -1,11 +1,22 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../model/duration.ts';
 import { ALL_TIME, agedRollup, ageingCutoff, ROLLUP_AGEING } from '../../model/rollup.ts';
+import { type Bucket, dueSummary, obsoleteSummaries, summariesOver } from '../buckets.ts';
+import { INVENTORY_LIMITS } from '../inventories.ts';
 import type { Pruned, Retention, StoreSize } from '../store.ts';
-import { type Database, lock, type Session, wholeOf } from './database.ts';
+import { type Database, lock, type Reader, type Session, wholeOf } from './database.ts';
 import { bytesOf, DAY_US, listDays, tablesOf } from './days.ts';
 import { AUDIT_DAY } from './marks.ts';
 import { checkFormat, SELECT_FORMAT } from './migrations.ts';
-import { addRollups, ROLLUP_COLUMNS, type RollupRow, withSeries } from './rollups.ts';
+import { giveIdentity, tablesWithoutIdentity } from './replica-identity.ts';
+import {
+  addRollups,
+  addSummary,
+  listBuckets,
+  ROLLUP_COLUMNS,
+  type RollupRow,
+  removeBuckets,
+  withSeries,
+} from './rollups.ts';
 import { sizeOf } from './search.ts';
 
 const STEP_ROWS = 1000;
@@ -41,6 +52,7 @@ export class Pruner {
   async step(retention: Retention): Promise<Pruned> {
     const hadTurn = this.hasTurn;
     this.hasTurn = false;
+    if (!hadTurn) await this.allowChanges();
     if (retention.isRoutine && !hadTurn && !(await this.takeTurn())) return { ...NOTHING, done: true };
     const days = await listDays(this.database);
     const removed =
@@ -48,9 +60,16 @@ export class Pruner {
       (retention.isRoutine ? undefined : await this.expireTraces(retention)) ??
       (await this.expireRows(retention)) ??
       (await this.shrink(days, retention)) ??
+      (await this.summarise(retention)) ??
       (await this.sweep());
     this.hasTurn = removed !== undefined;
     return { ...(removed ?? NOTHING), done: !removed };
+  }
+
+  /** For the tables of an earlier release, and for a publication that was made later. */
+  private async allowChanges(): Promise<void> {
+    const tables = await tablesWithoutIdentity(this.database, true);
+    if (tables.length > 0) await this.change(ALONE, (session) => session.rows(giveIdentity(tables)));
   }
 
   /** However many processes there are, one looks every few seconds. */
@@ -92,7 +111,13 @@ export class Pruner {
       const expired = [MINUTE_MS, HOUR_MS, DAY_MS].map(
         (width) => `width_ms = ${width} AND start_ms <= ${before - width}`,
       );
-      if ((await remove('rollups', expired.join(' OR '))).length > 0) {
+      const gone = await remove<Bucket>(
+        'rollups',
+        expired.join(' OR '),
+        'width_ms AS "widthMs", start_ms AS "startMs"',
+      );
+      if (gone.length > 0) {
+        await removeBuckets(session, summariesOver(gone));
         this.sweeps.add(SWEEP_SERIES);
         return NOTHING;
       }
@@ -113,7 +138,13 @@ export class Pruner {
       ];
       if (removed.length > 0) return NOTHING;
       await session.rows(lock('documents'));
-      return (await remove('documents', `expires_ms < ${now}`)).length > 0 ? NOTHING : undefined;
+      const isSurplus = INVENTORY_LIMITS.map(
+        ([name, limit]) => `collection = '${name}' AND revision <= (
+          SELECT revision FROM event_lens_documents WHERE collection = '${name}' ORDER BY revision DESC OFFSET ${limit} LIMIT 1)`,
+      );
+      return (await remove('documents', [`expires_ms < ${now}`, ...isSurplus].join(' OR '))).length > 0
+        ? NOTHING
+        : undefined;
     });
   }
 
@@ -163,6 +194,25 @@ export class Pruner {
       );
       this.sweeps.add(SWEEP_NAMES);
       return removed;
+    });
+  }
+
+  private async summarise({ nowMs, rollupsBeforeMs, isBrief }: Retention): Promise<StoreSize | undefined> {
+    const plan = async (reader: Reader): Promise<{ obsolete: Bucket[]; due: ReturnType<typeof dueSummary> }> => {
+      const buckets = await listBuckets(reader);
+      return {
+        obsolete: obsoleteSummaries(buckets, rollupsBeforeMs),
+        due: dueSummary(buckets, rollupsBeforeMs, nowMs),
+      };
+    };
+    const found = isBrief ? undefined : await plan(this.database);
+    if (!found?.due && !found?.obsolete.length) return undefined;
+    return this.change(ALONE, async (session) => {
+      // Another process may have written since, and only now are writers kept out.
+      const { obsolete, due } = await plan(session);
+      if (obsolete.length > 0) await removeBuckets(session, obsolete);
+      else if (due) await addSummary(session, due.summary, due.parts);
+      return NOTHING;
     });
   }
 

@@ -1,4 +1,4 @@
-import { matchingSets, readJson } from '../reading.ts';
+import { matchingSets, readJson, textInSets } from '../reading.ts';
 import type { SegmentRow } from '../segment-rows.ts';
 import type { Position, StoreSize, TraceHints, TracePage } from '../store.ts';
 import { type Reader, wholeOf } from './database.ts';
@@ -24,7 +24,13 @@ export async function searchSegments(reader: Reader, hints: TraceHints, after?: 
   const bound = (value: unknown): string => `$${values.push(value)}`;
   const sets =
     (hints.label || hints.service !== undefined) &&
-    matchingSets(await reader.rows('SELECT id::text, names FROM event_lens_name_sets'), hints);
+    matchingSets(
+      await reader.rows(
+        'SELECT id::text, names FROM event_lens_name_sets WHERE strpos(names, $1) > 0',
+        textInSets(hints),
+      ),
+      hints,
+    );
   const indexed = [
     `id <= ${head}`,
     hints.errors && 'has_errors',

@@ -1,11 +1,12 @@
 import type { Collection, Documents } from '../../model/documents.ts';
 import type { StoredMark } from '../../model/mark.ts';
 import type { Rollup } from '../../model/rollup.ts';
-import { readJson, readMark, readSeries, readTotals } from '../reading.ts';
+import { readJson, readMark } from '../reading.ts';
 import { type SegmentRow, segmentsFrom } from '../segment-rows.ts';
 import { COUNTERS, type Counters } from '../store.ts';
 import { Connection } from './connection.ts';
 import { explain, openDatabase } from './open.ts';
+import { selectRollups } from './rollups.ts';
 import { selectSegments } from './segments.ts';
 
 export const TABLES = ['segments', 'marks', 'rollups', 'documents'] as const;
@@ -94,16 +95,11 @@ const READERS: { [Name in Table]: (connection: Connection, range: string, last: 
     selectSegments(connection, range, last).filter((row) => segmentsFrom([row]).damaged === 0),
   marks: (connection, range, last) =>
     connection.column<string>(`SELECT body FROM marks WHERE ${range}`, last).flatMap((body) => readMark(body) ?? []),
+  // A store makes its own summaries.
   rollups: (connection, range, last) =>
-    connection
-      .rows<{ id: number; widthMs: number; startMs: number; key: string; totals: string }>(
-        `SELECT rollups.rowid AS id, width_ms AS widthMs, start_ms AS startMs, key, totals FROM rollups LEFT JOIN series ON series.id = series_id WHERE ${range}`,
-        last,
-      )
-      .flatMap(({ key, totals: text, ...times }) => {
-        const [series, totals] = [readSeries(key), readTotals(text)];
-        return series && totals ? { series, totals, ...times } : [];
-      }),
+    selectRollups(connection, range, last).flatMap(({ id, rollup }) =>
+      rollup && rollup.widthMs >= 0 ? { ...rollup, id } : [],
+    ),
   documents: (connection, range, last) =>
     connection
       .rows<{ collection: Collection; key: string; value: string | null; expires: number | null }>(

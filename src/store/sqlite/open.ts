@@ -110,8 +110,10 @@ function unlessPresent(create: () => void): void {
   }
 }
 
-function notOurs(path: string): LensError {
-  return new LensError(`${path} is not an event-lens store and is left as it is. Choose another path for the store.`);
+function notOurs(path: string, cause?: unknown): LensError {
+  return new LensError(`${path} is not an event-lens store and is left as it is. Choose another path for the store.`, {
+    cause,
+  });
 }
 
 /** An error of SQLite or the file system, as one that names the cause and the way out. */
@@ -123,7 +125,7 @@ export function explain(error: unknown, path: string, what: 'store' | 'spool' = 
     return new StoreBusyError(`${path} is locked by another process. Try again.`);
   }
   if (code.startsWith('SQLITE_IOERR')) return failure(`${path} cannot be written (${message}). The disk may be full.`);
-  if (code === 'SQLITE_NOTADB') return notOurs(path);
+  if (code === 'SQLITE_NOTADB') return notOurs(path, error);
   if (code.startsWith('SQLITE_CORRUPT'))
     return failure(`${path} is damaged (${message}). Move it away, and a new ${what} is made.`);
   if (/^(?:SQLITE_FULL|ENOSPC|EDQUOT)/.test(code))

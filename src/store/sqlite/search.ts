@@ -1,4 +1,4 @@
-import { matchingSets } from '../reading.ts';
+import { matchingSets, textInSets } from '../reading.ts';
 import type { Changes, Position, TraceHints, TracePage } from '../store.ts';
 import type { Connection } from './connection.ts';
 
@@ -10,7 +10,12 @@ const HEX_ID = 'lower(hex(trace_id))';
 export function searchSegments(connection: Connection, hints: TraceHints, after: Position | undefined): TracePage {
   const sets =
     hints.label || hints.service !== undefined
-      ? JSON.stringify(matchingSets(connection.rows('SELECT id, names FROM name_sets'), hints))
+      ? JSON.stringify(
+          matchingSets(
+            connection.rows('SELECT id, names FROM name_sets WHERE instr(names, ?)', textInSets(hints)),
+            hints,
+          ),
+        )
       : null;
   const indexed = [
     hints.errors && 'has_errors',

@@ -1,7 +1,9 @@
 import { statSync } from 'node:fs';
 import type { Collection, StoredDocument } from '../../model/documents.ts';
-import { ALL_TIME, type Rollup, withAllTime } from '../../model/rollup.ts';
+import { DAY_MS } from '../../model/duration.ts';
+import { type Rollup, type Series, withAllTime } from '../../model/rollup.ts';
 import type { Segment } from '../../model/segment.ts';
+import { summariesOver } from '../buckets.ts';
 import { unpackRows } from '../packed-rows.ts';
 import { rowsOf, type SegmentRow, segmentsFrom } from '../segment-rows.ts';
 import {
@@ -23,43 +25,41 @@ import {
   type TraceHints,
   type TracePage,
 } from '../store.ts';
-import { Connection } from './connection.ts';
+import type { Connection } from './connection.ts';
 import { changeDocuments, clearDocuments, readDocuments } from './documents.ts';
 import { insertMarks, searchMarks } from './marks.ts';
 import { MIGRATIONS } from './migrations.ts';
-import { explain, formatOf, type OpenOptions, openDatabase } from './open.ts';
+import { explain, formatOf } from './open.ts';
 import { Pruner } from './pruner.ts';
 import { signForNew } from './receipts.ts';
-import { addRollups, readRollups, selectRollups } from './rollups.ts';
+import { addRollups, readLifetimeTotals, readRollups, removeBuckets, visitSeries } from './rollups.ts';
 import * as search from './search.ts';
 import { insertSegments, selectSegments } from './segments.ts';
-
-interface OpenFile {
-  connection: Connection;
-  pruner: Pruner;
-  inode: number | undefined;
-}
+import { type FileOptions, StoreFile } from './store-file.ts';
 
 /** The default store: one SQLite file in WAL mode, which any number of processes may share. */
 export class SqliteStore implements Store {
   private readonly path: string;
-  private readonly options: OpenOptions;
-  private file: OpenFile;
+  private readonly file: StoreFile;
+  private readonly pruners = new WeakMap<Connection, Pruner>();
+  /** The generation of the file that the latest cursor is of. */
+  private cursorGeneration: number;
 
-  constructor(path: string, options: OpenOptions) {
+  constructor(path: string, options: FileOptions) {
     this.path = path;
-    this.options = options;
-    this.file = this.open();
+    this.file = new StoreFile(path, options);
+    this.cursorGeneration = this.file.generation;
   }
 
   async write({ segments, rollups, ...rest }: StoreWrite): Promise<void> {
-    this.followPath();
     const rows = rowsOf(segments);
-    return this.change((connection) => add(connection, rows, { ...rest, rollups: withAllTime(rollups) }));
+    return this.change((connection) => {
+      if (signForNew(connection, [rest], DAY_MS).length > 0)
+        add(connection, rows, { ...rest, rollups: withAllTime(rollups) });
+    });
   }
 
   async receive(parcels: readonly Parcel[]): Promise<Parcel[]> {
-    this.followPath();
     return this.change((connection) => {
       const fresh = signForNew(connection, parcels);
       for (const parcel of fresh) add(connection, unpackRows(parcel.rows), parcel);
@@ -68,9 +68,11 @@ export class SqliteStore implements Store {
   }
 
   prune(retention: Retention): Promise<Pruned> {
-    return this.use(({ db }) => {
-      formatOf(db, MIGRATIONS.length);
-      return this.file.pruner.step(retention);
+    return this.use((connection) => {
+      formatOf(connection.db, MIGRATIONS.length);
+      const pruner = this.pruners.get(connection) ?? new Pruner(connection);
+      this.pruners.set(connection, pruner);
+      return pruner.step(retention);
     });
   }
 
@@ -99,8 +101,11 @@ export class SqliteStore implements Store {
   }
 
   async changedTraces(cursor: number | undefined): Promise<Changes> {
-    const from = this.followPath() && cursor !== undefined ? 0 : cursor;
-    return this.use((connection) => search.changedTraces(connection, from));
+    return this.use((connection) => {
+      const isStale = this.cursorGeneration !== this.file.generation;
+      this.cursorGeneration = this.file.generation;
+      return search.changedTraces(connection, isStale && cursor !== undefined ? 0 : cursor);
+    });
   }
 
   segmentsOf(traceId: string): Promise<{ segments: Segment[]; damaged: number }> {
@@ -108,13 +113,15 @@ export class SqliteStore implements Store {
   }
 
   rollups(sinceMs: number, untilMs: number, choice?: RollupChoice): Promise<Rollup[]> {
-    return this.use((connection) => readRollups(connection, sinceMs, untilMs, choice));
+    return this.use((connection) => connection.db.transaction(readRollups)(connection, sinceMs, untilMs, choice));
   }
 
-  lifetimeTotals(): Promise<Rollup[]> {
-    return this.use((connection) =>
-      selectRollups(connection, ALL_TIME, -1, 0, -1).flatMap(({ rollup }) => rollup ?? []),
-    );
+  lifetimeTotals(limit = -1): Promise<Rollup[]> {
+    return this.use((connection) => readLifetimeTotals(connection, limit));
+  }
+
+  visitSeries(visit: (series: Series, lastMs: number) => void): Promise<void> {
+    return this.use((connection) => visitSeries(connection, visit));
   }
 
   findMarks(hints: MarkHints, after?: Position): Promise<MarkPage> {
@@ -149,26 +156,12 @@ export class SqliteStore implements Store {
     return this.use((connection) => sizeOf(connection, condition, sinceMs * 1000, beforeMs * 1000));
   }
 
-  close(): Promise<void> {
-    return this.use(({ db }) => void db.close());
-  }
-
-  private open(): OpenFile {
-    const connection = new Connection(openDatabase(this.path, this.options));
-    return { connection, pruner: new Pruner(connection), inode: this.inode() };
-  }
-
-  private inode(): number | undefined {
-    return statSync(this.path, { throwIfNoEntry: false })?.ino;
-  }
-
-  /** People delete the store's folder while their app runs; what followed would go to a file that nobody can open. */
-  private followPath(): boolean {
-    if (this.inode() === this.file.inode) return false;
-    this.file.connection.db.close();
-    this.file.inode = Number.NaN;
-    this.file = this.open();
-    return true;
+  async close(): Promise<void> {
+    try {
+      this.file.close();
+    } catch (error) {
+      throw explain(error, this.path);
+    }
   }
 
   private change<T>(work: (connection: Connection) => T): Promise<T> {
@@ -184,7 +177,7 @@ export class SqliteStore implements Store {
 
   private async use<T>(work: (connection: Connection) => T): Promise<T> {
     try {
-      return work(this.file.connection);
+      return this.file.use(work);
     } catch (error) {
       throw explain(error, this.path);
     }
@@ -198,6 +191,7 @@ function add(
 ): void {
   insertSegments(connection, rows);
   insertMarks(connection, marks);
+  removeBuckets(connection, summariesOver(rollups));
   addRollups(connection, rollups);
   changeDocuments(connection, documents);
   const sql = 'INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value';
