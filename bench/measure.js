@@ -6,6 +6,7 @@ import 'node:os';
 import './cascade.js';
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
+import { cpuUs, peakMb } from './usage.js';
 
 // Measures one contender in a process of its own, and prints the figures as JSON.
 
@@ -41,20 +42,20 @@ if (mode === 'exit') {
 }
 
 if (mode === 'steady') await steady(WARM_UP);
-const [cpuBefore, loopBefore] = [process.cpuUsage(), performance.eventLoopUtilization()];
+const [cpuBefore, loopBefore] = [cpuUs(), performance.eventLoopUtilization()];
 if (mode === 'steady') await steady(cascades);
 else for (let index = 0; index < cascades; index++) contender.run(index);
 await setImmediate();
 await contender.flush?.();
 const { active } = performance.eventLoopUtilization(loopBefore);
-const { user, system } = process.cpuUsage(cpuBefore);
+const [usedUs, peak] = [cpuUs() - cpuBefore, peakMb()];
 
 const ran = cascades + (mode === 'steady' ? WARM_UP : 0);
 strictEqual(contender.calls(), ran * 4);
 const figures = {
   ran,
   threadUs: (active * 1000) / cascades,
-  cpuUs: (user + system) / cascades,
+  cpuUs: usedUs / cascades,
   ...(await contender.finish?.()),
 };
-console.log(JSON.stringify({ ...figures, peakMb: process.resourceUsage().maxRSS / 1024 }));
+console.log(JSON.stringify({ ...figures, peakMb: peak }));

@@ -5,6 +5,7 @@ import { createLens } from 'event-lens';
 import { httpMiddleware } from 'event-lens/http';
 import express from 'express';
 import pg from 'pg';
+import { cpuUs } from './usage.js';
 
 // An Express shop on PostgreSQL. An order is one request, two dispatches, four listeners and four queries.
 
@@ -36,6 +37,6 @@ app.post('/orders', express.json(), async ({ body }, response) => {
 });
 const server = createServer(app).listen(0, '127.0.0.1');
 await once(server, 'listening');
-process.on('message', () => process.send({ cpu: process.cpuUsage() }));
+process.on('message', () => process.send({ cpuUs: cpuUs() }));
 process.on('disconnect', () => process.exit());
 process.send(server.address().port);

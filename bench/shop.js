@@ -49,7 +49,7 @@ async function openShop(...args) {
       }),
     );
     const [orders, ms, after] = [shop.orders - earlier, performance.now() - start, await usage()];
-    const cpuUs = after.cpu.user + after.cpu.system - before.cpu.user - before.cpu.system;
+    const cpuUs = after.cpuUs - before.cpuUs;
     return { perSecond: (orders * 1000) / ms, cpuUs: cpuUs / orders };
   };
   return shop;

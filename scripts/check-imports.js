@@ -28,7 +28,7 @@ const ALLOWED = {
   recorder: ['payload'],
   buses: ['recorder'],
   packages: ['recorder'],
-  watchers: ['recorder', 'packages'],
+  watchers: ['recorder', 'packages', 'payload'],
   entries: ['recorder', 'packages', 'payload'],
   timing: ['recorder', 'payload'],
   store: [],

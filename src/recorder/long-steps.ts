@@ -73,7 +73,7 @@ export function usableOptions(
     const value: unknown = Reflect.get(options, key);
     if (value === undefined || value === null) return [];
     if (isValid(value)) return [[key, value]];
-    warn?.(ignoring(call, key, `it is ${quote(value)}; expected ${expected}`));
+    warn?.(ignoring(call, key, `expected ${expected}`));
     return [];
   });
   return Object.fromEntries(usable);
@@ -90,7 +90,7 @@ export function rulesOf(name: string, options: ScheduleOptions, warn: Warn): Sch
     nextCronTime(cron, timezone, 0, 'either');
     return { cron, timezone, ...limits };
   } catch (error) {
-    const advice = `${quote(cron)} in ${quote(timezone)} cannot be read, so a missed run is not noticed (${messageOf(error)})`;
+    const advice = `it or its timezone cannot be read, so a missed run is not noticed (${messageOf(error)})`;
     warn(ignoring('lens.schedule', `the cron of ${quote(name)}`, advice));
     return limits;
   }

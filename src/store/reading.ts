@@ -28,14 +28,15 @@ export function readTotals(text: string): Totals | undefined {
   }
 }
 
-/** Adds the totals of a row to `into`, without making a histogram of each. A read spends most of its time here. */
-export function addStoredTotals(into: Totals, text: string): void {
+/** Adds the totals of a row to `into`, without making a histogram of each. A read spends most of its time here. False if the row is damaged. */
+export function addStoredTotals(into: Totals, text: string): boolean {
   const stored = readJson<Totals>(text);
   const isSimple =
     Array.isArray(stored?.histogram) && Array.isArray(stored.abandoned) && !stored.tallies && !stored.query;
   const totals =
     isSimple && Number.isFinite(stored.count + stored.unwatched + stored.runningMs) ? stored : readTotals(text);
   if (totals) addTotals(into, totals);
+  return totals !== undefined;
 }
 
 export function readMark(text: string | null): StoredMark | undefined {

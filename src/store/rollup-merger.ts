@@ -61,17 +61,19 @@ export class RollupMerger {
     const startMs = stepMs && !isWhole ? bucketStart(bucket.startMs, stepMs) : bucket.startMs;
     // Buckets of two widths may start together, and each starts at a whole minute.
     const key = isWhole ? 0 : stepMs ? startMs : startMs + bucket.widthMs / 1e5;
-    let rollup = steps.get(key);
-    if (!rollup) {
-      rollup = { series, startMs, widthMs: stepMs ? this.widestMs : bucket.widthMs, totals: emptyTotals() };
-      steps.set(key, rollup);
-    }
+    const rollup = steps.get(key) ?? {
+      series,
+      startMs,
+      widthMs: stepMs ? this.widestMs : bucket.widthMs,
+      totals: emptyTotals(),
+    };
     const counts = countsByKind && typeof totals === 'string' ? LEADING_COUNTS.exec(totals) : null;
     if (counts) {
       rollup.totals.count += Number(counts[1]);
       rollup.totals.errors += Number(counts[2]);
-    } else if (typeof totals === 'string') addStoredTotals(rollup.totals, totals);
-    else addTotals(rollup.totals, totals);
+    } else if (typeof totals !== 'string') addTotals(rollup.totals, totals);
+    else if (!addStoredTotals(rollup.totals, totals)) return;
+    steps.set(key, rollup);
   }
 }
 

@@ -1,5 +1,4 @@
 import { spawn } from 'node:child_process';
-import { writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { messageOf } from '../model/lens-error.ts';
@@ -23,23 +22,18 @@ export interface SubprocessEvents<Reply> {
   exit(reason: string): void;
 }
 
-/** What a subprocess prints goes through its parent: inherited descriptors would let it change the app's terminal modes. */
-export interface Printed {
-  type: 'print';
-  descriptor: 1 | 2;
-  text: Uint8Array;
+/** The last message of a process that an uncaught error ends. */
+export interface Crash {
+  crash: string;
 }
 
 /** Far more than is needed. With a low ceiling V8 collects sooner instead of growing. */
 const OLD_SPACE_MB = 512;
 const SEMI_SPACE_MB = 8;
-const STDERR_KEPT = 4000;
 
 /** Starts one of the package's own programs. It has no preload of the app's, and ends when its parent does. */
 export function startSubprocess<Message, Reply>(launch: Launch, events: SubprocessEvents<Reply>): Subprocess<Message> {
-  const message = (reply: Reply | Printed): void =>
-    (reply as Printed).type === 'print' ? print(reply as Printed) : events.message(reply as Reply);
-  return (canStartProcess() ? startProcess : startWorker)(launch, { ...events, message });
+  return (canStartProcess() ? startProcess : startWorker)(launch, events);
 }
 
 function startProcess<Message, Reply>(
@@ -49,24 +43,26 @@ function startProcess<Message, Reply>(
   const limits = [`--max-old-space-size=${OLD_SPACE_MB}`, `--max-semi-space-size=${SEMI_SPACE_MB}`, '--v8-pool-size=1'];
   const child = spawn(process.execPath, [...flags, ...limits, '--no-warnings', file], {
     env,
-    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    // Outputs and the log channel print to the app's own descriptors.
+    stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
     serialization: 'advanced',
     // Ctrl-C goes to the app's whole process group, and the app's last spans come after it.
     detached: process.platform !== 'win32',
     windowsHide: true,
   });
-  let [stderr, failure] = ['', ''];
-  child.stderr?.setEncoding('utf8').on('data', (text: string) => (stderr = (stderr + text).slice(0, STDERR_KEPT)));
-  child.on('message', (reply) => events.message(reply as Reply));
+  let failure = '';
+  child.on('message', (reply: Reply & Partial<Crash>) => {
+    if (reply.crash === undefined) events.message(reply);
+    else failure = reply.crash;
+  });
   child.on('error', (error) => (failure ||= `it could not be started (${messageOf(error)})`));
-  child.on('close', (code, signal) => events.exit(failure || reasonOf(code, signal, stderr)));
+  child.on('close', (code, signal) => events.exit(failure || reasonOf(code, signal)));
   return {
     isThread: false,
     // A failure to send shows as the exit that follows.
     send: (message) => void (child.connected && child.send(message as object, () => {})),
     hold(isHeld) {
-      for (const handle of [child, child.channel, child.stderr as unknown as NodeJS.RefCounted | null])
-        handle?.[isHeld ? 'ref' : 'unref']();
+      for (const handle of [child, child.channel]) handle?.[isHeld ? 'ref' : 'unref']();
     },
   };
 }
@@ -97,16 +93,8 @@ function canStartProcess(): boolean {
   return /^node(?:js)?[\d.-]*(?:\.exe)?$/i.test(basename(process.execPath)) && !isPackaged && !process.permission;
 }
 
-function reasonOf(code: number | null, signal: string | null, stderr: string): string {
-  if (stderr.includes('heap out of memory')) return 'it ran out of memory';
+function reasonOf(code: number | null, signal: string | null): string {
+  if (signal === 'SIGABRT') return 'it ran out of memory or crashed (SIGABRT)';
   if (signal === 'SIGBUS') return "one of the store's files was truncated or overwritten (SIGBUS)";
-  return signal ? `it was ended by ${signal}` : (/^\w*Error\b.*/m.exec(stderr)?.[0] ?? `it exited with code ${code}`);
-}
-
-function print({ descriptor, text }: Printed): void {
-  try {
-    writeSync(descriptor, text);
-  } catch {
-    // The reader has gone, or does not keep up.
-  }
+  return signal ? `it was ended by ${signal}` : `it exited with code ${code}`;
 }

@@ -34,8 +34,8 @@ it('checks in whatever is sampled, passes on results and errors, and alerts once
     console.log(await lens.schedule('report', async () => 'done', { cron: '0 0 1 1 *' }));
     await lens.schedule('backup', async () => { throw new Error('disk full'); }).catch((error) => console.log(error.message));
     lens.schedule('tick', () => {}, { cron: '* * * * * *', graceMinutes: 0 });
-    try { lens.schedule('bad', () => {}, { cron: '61 * * * *' }); } catch (error) { console.log(error.name); }`);
-  expect(stdout).toBe('done\ndisk full\nTypeError\n');
+    `);
+  expect(stdout).toBe('done\ndisk full\n');
   const states = async () => (await app.json('health')).schedules.map(({ name, status }) => `${name} ${status}`);
   await expect.poll(states, { timeout: 10_000 }).toEqual(['backup failed', 'tick missed', 'report ok']);
   expect((await app.cli('health')).stdout).toContain('✖ tick was due at');

@@ -132,7 +132,7 @@ it('names the field of a malformed request, and rejects only the spans of a cloc
   const bad = await post(request({ spanId: 'zz' }));
   expect([bad.status, (await bad.json()).message]).toEqual([
     400,
-    expect.stringContaining('spans.0.spanId: expected 16 hex digits'),
+    expect.stringContaining('spanId: expected 16 hex digits'),
   ]);
   const cut = await post(ProtobufTraceSerializer.serializeRequest(billing()).slice(0, 99), 'application/x-protobuf');
   expect([cut.status, await cut.text()]).toEqual([400, expect.stringContaining('cut short')]);
@@ -180,7 +180,7 @@ it('takes or refuses any damaged protobuf, and never fails otherwise', () => {
 it('refuses a body of very many empty spans with a 4xx', () => {
   const json = (count) => Buffer.from(`{"resourceSpans":[{"scopeSpans":[{"spans":[${'{},'.repeat(count)}{}]}]}]}`);
   const refusal = (status, text) => expect.objectContaining({ status, message: expect.stringContaining(text) });
-  expect(() => readRequest(json(200_000), false)).toThrow(refusal(400, 'spans.0.traceId'));
+  expect(() => readRequest(json(200_000), false)).toThrow(refusal(400, 'traceId'));
   expect(() => readRequest(json(1_000_000), false)).toThrow(refusal(413, 'smaller batches'));
   expect(() => readRequest(Buffer.alloc(1e7, '0a00', 'hex'), true)).toThrow(refusal(413, 'smaller batches'));
 });

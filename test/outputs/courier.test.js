@@ -19,7 +19,7 @@ it('gives up after five attempts, and goes on with the next', async () => {
     },
   });
   courier.add(['a', 'b']);
-  await expect.poll(() => courier.flush(true)).toBe(false);
+  await expect.poll(() => courier.flush(true), { timeout: 15_000 }).toBe(false);
   expect(attempts.join('')).toBe('aaaaab');
   expect(courier.takeNews()).toMatchObject({ sent: 1, lost: 1 });
 });

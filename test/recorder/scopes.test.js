@@ -63,7 +63,7 @@ describe('trace and step', () => {
   it.each([true, false])('name the wrong argument, with enabled: %s', (enabled) => {
     const lens = createLens({ enabled, store: 'memory' });
     onTestFinished(lens.close);
-    expect(() => lens.trace(() => {})).toThrow('lens.trace(name, fn): name is a function; expected a string');
+    expect(() => lens.trace(() => {})).toThrow('lens.trace(name, fn): fn is undefined; expected a function');
     expect(() => lens.step('part', 5)).toThrow('fn is 5; expected a function');
     expect(lens.step('part', () => lens.ignore(() => 7))).toBe(7);
   });

@@ -111,7 +111,7 @@ it.each([
     db.prepare('UPDATE rollups SET totals = ? WHERE rowid = 2').run(body);
   });
   const store = sqliteStore(path);
-  expect((await listTraces(store, {}, 10)).map((trace) => trace.traceId)).toEqual([traceId(1)]);
+  expect((await listTraces(store, {}, 10)).found.map((trace) => trace.traceId)).toEqual([traceId(1)]);
   expect((await store.segmentsOf(traceId(2))).damaged).toBe(1);
   expect(await store.rollups(0, 1e9)).toHaveLength(1);
 });

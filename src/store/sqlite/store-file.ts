@@ -54,7 +54,12 @@ export class StoreFile {
     const { warn } = this.options;
     if (this.isClosed) throw new Error('it has been closed');
     try {
-      return work(this.current());
+      const result = work(this.current());
+      const main = warn && statsOf(this.path);
+      // What went into a file that was deleted or emptied meanwhile is written again, to the next.
+      if (warn && (main?.ino !== this.seen[0]?.ino || main?.size === 0))
+        throw new StoreBusyError(`${this.path} was replaced.`);
+      return result;
     } catch (error) {
       if (!warn || !isDamage(error) || !this.connection) throw error;
       this.isDamaged = true;
