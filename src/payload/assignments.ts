@@ -1,6 +1,13 @@
 import { isOpaque } from '../model/route.ts';
 import { REDACTED } from './redacted.ts';
-import { contextOf, isOrdinaryWord, isSecretBelow, type JudgeKey, NAMING_KEYS, namesSecret } from './secret-context.ts';
+import {
+  contextOf,
+  isOrdinaryWord,
+  isSecretKeyBelow,
+  type JudgeKey,
+  NAMING_KEYS,
+  namesSecret,
+} from './secret-context.ts';
 import { isSecretValue } from './secret-keys.ts';
 
 // Applies the key rules to text: forms, headers, logfmt, YAML, printed objects, and JSON however often it is escaped.
@@ -57,7 +64,7 @@ function secretAt(text: string, assignment: Assignment, judge: JudgeKey, isName:
   const isParameter = operator === '=' && (before === '?' || before === '&');
   const isCredential = (isParameter && SECRET_PARAMETERS.test(key)) || (key === 'code' && OAUTH_FORM.test(text));
   const verdict = isCredential ? 'secret' : judge(key);
-  const field = key.replace(/^.*[.[_](?=\w)|[\]_]+$/g, '');
+  const field = /[.[_]/.test(key) ? key.replace(/^.*[.[_](?=\w)|[\]_]+$/g, '') : key;
   if (verdict === 'plain' && !contextOf(key) && !contextOf(field)) return undefined;
   // `src/token.js:12:5` is a place in a stack, and `//auth:8080` is a host and its port.
   if (operator === ':' && /\.[cm]?[jt]sx?$/.test(key)) return undefined;
@@ -107,13 +114,14 @@ function isSecretInContext(
   value: unknown,
   judge: JudgeKey,
 ): boolean {
+  const isCode = isSecretValue('if-code', value);
   // `card[number]=…` and `session.id=…` have their owner in the key.
   const ownerInKey = key.slice(0, key.lastIndexOf(field)).replace(/[\W\d_]+$/, '');
-  if (ownerInKey && isSecretBelow(judge, ownerInKey, field, value)) return true;
+  if (ownerInKey && isCode && isSecretKeyBelow(judge, ownerInKey, field)) return true;
   const context = contextOf(key);
   const start = context ? openingBrace(text, keyAt) : -1;
   if (start < 0) return false;
-  if (isSecretBelow(judge, ownerOf(text, start), key, value)) return true;
+  if (isCode && isSecretKeyBelow(judge, ownerOf(text, start), key)) return true;
   if (context === 'below' || !isSecretValue('secret', value)) return false;
   const object = bracketedAt(text.slice(start, keyAt + NEARBY), 0) ?? '';
   return [...object.matchAll(NAMING_FIELD)].some(([, namingKey = '', name]) => namesSecret(judge, namingKey, name));

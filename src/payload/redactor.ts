@@ -4,6 +4,19 @@ import { REDACTED } from './redacted.ts';
 import { createKeyJudge, isTelling, type KeyVerdict } from './secret-keys.ts';
 import { hasSecretShape, withoutSecretShapes } from './secret-shapes.ts';
 import { TEXT_FORM_HINT, withoutAnnouncedSecrets } from './text-forms.ts';
+import {
+  ASSIGNS,
+  DIGIT,
+  ESCAPED,
+  LONG_WORD,
+  MANY_DIGITS,
+  MARKUP,
+  PERCENT,
+  SCHEME,
+  SLASH,
+  SPACE,
+  traitsOf,
+} from './text-traits.ts';
 import { withoutEncodedSecrets, withoutSecretSegments, withoutUrlCredentials } from './url-secrets.ts';
 
 export interface RedactRules {
@@ -11,16 +24,11 @@ export interface RedactRules {
   patterns: readonly RegExp[];
 }
 
-/** A character that JSON would escape, or that a rule for URLs or assignments needs. */
-const SPECIAL = /[^ !#$&(-.0-9;>-[\]-~]/;
-const PLAIN_TEXT_HINT = new RegExp(`${SPECIAL.source}|${ACCOUNT_NUMBER_HINT.source}|^-p`);
-/** No shape of a key is shorter. */
-const SHORTEST_SHAPE = 14;
+/** The commonest text that has the traits of a secret and is none. */
+const DATE_AND_TIME = /^\d{4}-\d\d-\d\d[T ][\d:.]{5,18}(?:Z|[+-][\d:]{2,5})?$/;
 /** How often a value may have been percent-encoded, as a link inside a link is. */
 const MAX_DECODINGS = 3;
 
-/** No built-in rule matches text that is shorter than this, unless it has a space, a hyphen or a special character. */
-export const SHORTEST_BARE_SECRET = 12;
 /** How far past a cut the search goes, so that a secret across the cut is still seen as one. */
 const LOOKAHEAD = 2048;
 const MAX_URL = 2000;
@@ -28,8 +36,6 @@ const MAX_CACHED_KEYS = 5000;
 
 /** Finds secrets by their key and inside text. Payloads, names, URLs, errors, logs and tags all go through `text`. */
 export class Redactor {
-  /** Without patterns of the app's own, short plain text needs no search. */
-  readonly hasOwnPatterns: boolean;
   private readonly patterns: RegExp[];
   private readonly judge: (key: string) => KeyVerdict;
   private readonly verdicts = new Map<string, KeyVerdict>();
@@ -37,7 +43,6 @@ export class Redactor {
   constructor(rules: RedactRules) {
     this.judge = createKeyJudge(rules.keys);
     this.patterns = rules.patterns.map((rule) => new RegExp(rule.source, `${rule.flags.replace(/[gy]/g, '')}g`));
-    this.hasOwnPatterns = this.patterns.length > 0;
   }
 
   readonly key = (key: string): KeyVerdict => {
@@ -52,14 +57,16 @@ export class Redactor {
 
   /** True only for printable ASCII without a quote or backslash, in which no rule finds anything. Most text is that. */
   isPlain(text: string): boolean {
-    if (this.hasOwnPatterns || PLAIN_TEXT_HINT.test(text)) return false;
-    return (
-      !(text.includes(' ') && TEXT_FORM_HINT.test(text)) && (text.length < SHORTEST_SHAPE || !hasSecretShape(text))
-    );
+    if (this.patterns.length > 0) return false;
+    const traits = traitsOf(text);
+    if (traits & (ESCAPED | ASSIGNS | SLASH | PERCENT)) return false;
+    if (traits & MANY_DIGITS && ACCOUNT_NUMBER_HINT.test(text)) return false;
+    return !mayAnnounce(text, traits) && !(traits & (LONG_WORD | MARKUP) && hasSecretShape(text));
   }
 
   /** Redacts, then cuts to `maxLength` characters and marks the cut. The work is bounded however long the text is. */
   text(text: string, maxLength: number, isName = false, role?: NumberRole): string {
+    if (text.length <= maxLength && DATE_AND_TIME.test(text) && this.patterns.length === 0) return text;
     const partial = text.length > maxLength + LOOKAHEAD;
     const clean = this.redact(partial ? text.slice(0, maxLength + LOOKAHEAD) : text, isName, role);
     // Redacting shortens the text, which must not pull into view an end that was only half searched.
@@ -89,13 +96,20 @@ export class Redactor {
   private redact(text: string, isName: boolean, role?: NumberRole, decodings = 0): string {
     let clean = text;
     for (const pattern of this.patterns) clean = clean.replace(pattern, (match) => match && REDACTED);
-    if (clean.length >= SHORTEST_SHAPE) clean = withoutSecretShapes(clean);
-    if (clean.includes('@') && clean.includes('://')) clean = withoutUrlCredentials(clean);
-    if (TEXT_FORM_HINT.test(clean)) clean = withoutAnnouncedSecrets(clean, this.key);
-    if (clean.includes('=') || clean.includes(':')) clean = withoutAssignedSecrets(clean, this.key, isName);
-    if (clean.includes('/')) clean = withoutSecretSegments(clean);
-    if (ACCOUNT_NUMBER_HINT.test(clean)) clean = withoutAccountNumbers(clean, role);
-    if (decodings === MAX_DECODINGS || !clean.includes('%')) return clean;
+    const traits = traitsOf(clean);
+    if (traits & (LONG_WORD | MARKUP)) clean = withoutSecretShapes(clean);
+    if (traits & SLASH && clean.includes('@')) clean = withoutUrlCredentials(clean);
+    if (mayAnnounce(clean, traits)) clean = withoutAnnouncedSecrets(clean, this.key);
+    if (traits & ASSIGNS) clean = withoutAssignedSecrets(clean, this.key, isName);
+    if (traits & SLASH) clean = withoutSecretSegments(clean);
+    if (traits & MANY_DIGITS && ACCOUNT_NUMBER_HINT.test(clean)) clean = withoutAccountNumbers(clean, role);
+    if (decodings === MAX_DECODINGS || !(traits & PERCENT)) return clean;
     return withoutEncodedSecrets(clean, (decoded) => this.redact(decoded, isName, role, decodings + 1) !== decoded);
   }
+}
+
+function mayAnnounce(text: string, traits: number): boolean {
+  return (
+    (traits & MARKUP || (traits & SPACE && traits & (SCHEME | DIGIT | ASSIGNS))) !== 0 && TEXT_FORM_HINT.test(text)
+  );
 }

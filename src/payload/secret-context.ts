@@ -52,8 +52,7 @@ export function namesSecret(judge: JudgeKey, namingKey: string, name: unknown): 
 }
 
 /** `owner` is the class of the object that has the key, or the key that the object or its list stands under. */
-export function isSecretBelow(judge: JudgeKey, owner: string, key: string, value: unknown): boolean {
-  if (owner.length < 2 || !isSecretValue('if-code', value)) return false;
+export function isSecretKeyBelow(judge: JudgeKey, owner: string, key: string): boolean {
   if (!/^id$/i.test(key)) return (BELOW.test(key) && OWNS_NUMBER.test(owner)) || judge(owner) === 'if-code';
   return OWNS_ID.test(owner);
 }

@@ -14,6 +14,9 @@ export interface Key {
   verdict: KeyVerdict;
   context: KeyContext | undefined;
   numberRole: NumberRole;
+  /** The key or class that it stood below last time, and what that made of it. */
+  owner: string;
+  isSecretBelowOwner: boolean;
   /** The key that came after it last time. Payloads repeat themselves, and this saves most look-ups. */
   next: Key | undefined;
 }
@@ -52,6 +55,8 @@ export class SnapshotKeys {
       verdict: this.redactor.key(name),
       context: contextOf(name),
       numberRole: numberRoleOf(wordsOf(name)),
+      owner: '',
+      isSecretBelowOwner: false,
       next: undefined,
     };
     if (this.known.size >= MAX_CACHED) this.known.clear();

@@ -7,8 +7,8 @@ import { isCardNumber, type NumberRole } from './account-numbers.ts';
 import { outlineOf } from './instances.ts';
 import { quotesSecret, type Secrets, withoutSecrets, withSecret } from './known-secrets.ts';
 import { REDACTED } from './redacted.ts';
-import { type Redactor, SHORTEST_BARE_SECRET } from './redactor.ts';
-import { isSecretAfter, isSecretBelow, NAMING_KEYS, namesSecret, ownsSecrets } from './secret-context.ts';
+import type { Redactor } from './redactor.ts';
+import { isSecretAfter, isSecretKeyBelow, NAMING_KEYS, namesSecret, ownsSecrets } from './secret-context.ts';
 import { isSecretValue } from './secret-keys.ts';
 import { isSensitive } from './sensitive.ts';
 import { type Key, MAX_KEY, SnapshotKeys } from './snapshot-keys.ts';
@@ -40,10 +40,6 @@ const [QUOTE, COMMA, OPEN_LIST, CLOSE_LIST, OPEN, CLOSE] = Buffer.from('",[]{}')
   number,
   number,
 ];
-/** 1 for the ASCII characters that JSON does not escape and that no secret's context needs. */
-const PLAIN = Uint8Array.from({ length: 128 }, (_, code) =>
-  Number(code > 32 && !'"\\:=<%/'.includes(String.fromCharCode(code))),
-);
 
 /**
  * Copies any value as redacted, bounded JSON, and runs none of the app's code while it does.
@@ -224,7 +220,8 @@ export class Snapshotter {
   }
 
   private field(object: object, name: string, property: PropertyDescriptor, depth: number): void {
-    const { words, length, verdict, context, numberRole } = this.keys.get(name);
+    const key = this.keys.get(name);
+    const { words, length, verdict, context, numberRole } = key;
     const { view, position } = this;
     for (let index = 0; index < words.length; index++)
       view.setInt32(position + 4 * index, words[index] as number, true);
@@ -233,7 +230,7 @@ export class Snapshotter {
     this.numberRole = numberRole;
     const isSecret =
       (verdict !== 'plain' && isSecretValue(verdict, value)) ||
-      (context !== undefined && this.isSecretInContext(object, name, value, context, depth));
+      (context !== undefined && this.isSecretInContext(object, key, value, depth));
     if (isSecret) this.hide(value);
     else if (property.get) this.ascii('"[Getter]"');
     else {
@@ -247,17 +244,13 @@ export class Snapshotter {
     this.ascii(REDACTED_JSON);
   }
 
-  private isSecretInContext(
-    object: object,
-    name: string,
-    value: unknown,
-    context: Key['context'],
-    depth: number,
-  ): boolean {
+  private isSecretInContext(object: object, key: Key, value: unknown, depth: number): boolean {
     const judge = this.redactor.key;
-    if (isSecretBelow(judge, this.titles[depth - 1] as string, name, value)) return true;
-    if (context === 'below' || !isSecretValue('secret', value)) return false;
-    return NAMING_KEYS.some((key) => Object.hasOwn(object, key) && namesSecret(judge, key, dataOf(object, key)));
+    const owner = this.titles[depth - 1] as string;
+    if (key.owner !== owner) [key.owner, key.isSecretBelowOwner] = [owner, isSecretKeyBelow(judge, owner, key.name)];
+    if (key.isSecretBelowOwner && isSecretValue('if-code', value)) return true;
+    if (key.context === 'below' || !isSecretValue('secret', value)) return false;
+    return NAMING_KEYS.some((name) => Object.hasOwn(object, name) && namesSecret(judge, name, dataOf(object, name)));
   }
 
   private isFull(written: number): boolean {
@@ -306,9 +299,6 @@ export class Snapshotter {
   private string(given: string): void {
     const isQuoting = quotesSecret(given, this.known) || quotesSecret(given, this.hidden);
     const text = isQuoting ? withoutSecrets(withoutSecrets(given, this.known), this.hidden) : given;
-    // `-pSECRET` and a social security number are the only secrets this short that have no special character.
-    const isBare = text.length < SHORTEST_BARE_SECRET && text[0] !== '-' && text[6] !== '-';
-    if (isBare && !this.redactor.hasOwnPatterns && this.plainString(text)) return;
     const room = Math.max(MAX_KEY, this.stop - this.position);
     if (text.length <= Math.min(MAX_STRING, room) && this.redactor.isPlain(text)) {
       this.out[this.position++] = QUOTE;
@@ -322,22 +312,7 @@ export class Snapshotter {
     if (clean.length * 6 > room && Buffer.byteLength(JSON.stringify(clean)) > room + MAX_KEY) {
       clean = this.redactor.text(text, Math.max(MAX_KEY, Math.floor(room / 6)), false, this.numberRole);
     }
-    if (clean.length > SHORT_TEXT || !this.plainString(clean)) this.escaped(clean);
-  }
-
-  /** Writes text that needs no escaping, or returns false having written nothing. */
-  private plainString(text: string): boolean {
-    const { out } = this;
-    let position = this.position;
-    out[position++] = QUOTE;
-    for (let index = 0; index < text.length; index++) {
-      const code = text.charCodeAt(index);
-      if (code > 127 || PLAIN[code] === 0) return false;
-      out[position++] = code;
-    }
-    out[position++] = QUOTE;
-    this.position = position;
-    return true;
+    this.escaped(clean);
   }
 
   private typed(type: string, value: string): void {

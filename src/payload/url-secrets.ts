@@ -13,6 +13,9 @@ const FILE_PATH =
   /^\/(?:home|Users|tmp|var|usr|opt|srv|etc|mnt|private|nix|proc)\/|\/node_modules\/|\.[cm]?[jt]sx?(?::\d+)*$/;
 const WEBHOOK =
   /(?<=hooks\.slack\.com\/(?:services|workflows|triggers)\/|discord(?:app)?\.com\/api\/webhooks\/|\.office\.com\/webhook(?:b2)?\/|hooks\.zapier\.com\/hooks\/catch\/)[\w/@-]+/g;
+/** A segment is hidden only if it is long, or comes after a word that begins like one of these. */
+const SEGMENT_HINT =
+  /\/[^\s/?#]{25}|token|secret|reset|invit|verif|confirm|otp|passw|magic|activat|unsub|recover|key|session|hook/i;
 const ENCODED = /(?<![^\s&=?#"'])[^\s&=?#"'%]*%[\dA-Fa-f]{2}[^\s&#"]*/g;
 
 /** Hides the user and password of each URL in a text, though the password has `@`, `#` or `/` in it. */
@@ -38,6 +41,7 @@ function credentialsEnd(rest: string, isWeb: boolean): number {
 
 /** Hides the segments that are tokens, in each URL and path of a text. */
 export function withoutSecretSegments(text: string): string {
+  if (!SEGMENT_HINT.test(text)) return text;
   return text.replace(WEBHOOK, REDACTED).replace(PATH, (all, origin: string, path: string) => {
     if (/^(?:file|node|webpack)/i.test(origin) || (origin === '' && FILE_PATH.test(path))) return all;
     // A full stop or colon after it belongs to the sentence.

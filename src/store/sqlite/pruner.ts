@@ -1,9 +1,10 @@
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../model/duration.ts';
-import { ALL_TIME, agedRollup, ageingCutoff, ROLLUP_AGEING } from '../../model/rollup.ts';
-import { type Bucket, dueSummary, obsoleteSummaries, summariesOver } from '../buckets.ts';
+import { agedRollup, ageingCutoff, ROLLUP_AGEING } from '../../model/rollup.ts';
+import { type Bucket, dueSummary, obsoleteSummaries } from '../buckets.ts';
 import { INVENTORY_LIMITS } from '../inventories.ts';
 import type { Pruned, Retention, StoreSize } from '../store.ts';
 import type { Connection } from './connection.ts';
+import { Overhead } from './overhead.ts';
 import { addRollups, addSummary, listBuckets, removeBuckets, selectRollups } from './rollups.ts';
 
 /** One step holds the write lock for a few milliseconds. */
@@ -13,14 +14,6 @@ const STEP_BYTES = 2 * 1024 * 1024;
 const FULL_SHARE = 0.97;
 /** Going some way below the limit saves pruning again after every write. */
 const TARGET_SHARE = 0.9;
-/** Rollups are worth more than old traces, until they would crowd out the new ones. */
-const ROLLUP_SHARE = 0.5;
-const INVENTORY_SHARE = 0.15;
-/** What a row takes, with its entries in indexes. */
-const ROLLUP_BYTES = 'octet_length(totals) + 50';
-const SERIES_BYTES = '2 * octet_length(key) + 40';
-const DOCUMENT_BYTES = 'coalesce(octet_length(value), 0) + 2 * octet_length(key) + 80';
-const IS_INVENTORY = `collection IN (${INVENTORY_LIMITS.map(([collection]) => `'${collection}'`).join()})`;
 const [AUDIT, NOT_AUDIT] = ["'audit'", "'log', 'error'"];
 const NOTHING: StoreSize = { traces: 0, spans: 0 };
 
@@ -29,19 +22,16 @@ type Step = () => StoreSize | undefined;
 /** Keeps a store within its age and size. It takes the write lock only when there is something to do. */
 export class Pruner {
   private readonly connection: Connection;
+  private readonly overhead: Overhead;
   private shrinking = false;
-  private rollupsRemoved = false;
   private changed = false;
-  /** While shrinking: how many bytes of rollups and of inventories are still to go. */
-  private excess = { rollups: 0, inventories: 0 };
   /** Summaries and inventories cost more to look at than the rest, and change slowly. */
   private reviewedMs = Number.NEGATIVE_INFINITY;
   private summarisedMs = Number.NEGATIVE_INFINITY;
-  /** A summary that begins before this is about to lose more of its rollups, and is not made again. */
-  private shrunkToMs = 0;
 
   constructor(connection: Connection) {
     this.connection = connection;
+    this.overhead = new Overhead(connection);
   }
 
   step(retention: Retention): Pruned {
@@ -62,10 +52,10 @@ export class Pruner {
       db.pragma('incremental_vacuum');
       return { ...removed, done: false };
     }
-    if (this.rollupsRemoved) db.transaction(() => this.removeUnusedSeries()).immediate();
+    if (this.overhead.mayHaveUnusedSeries) db.transaction(() => this.overhead.removeUnusedSeries()).immediate();
     // The file shrinks only when the log is folded into it.
     if (this.changed) db.pragma('wal_checkpoint(TRUNCATE)');
-    this.changed = this.rollupsRemoved = false;
+    this.changed = false;
     return { ...NOTHING, done: true };
   }
 
@@ -90,7 +80,7 @@ export class Pruner {
     const values = [MINUTE_MS, HOUR_MS, DAY_MS]
       .map((width) => ({ width, before: rollupsBeforeMs }))
       .find((candidate) => this.exists(expired, candidate));
-    return values && (() => void this.removeRollups(expired, values));
+    return values && (() => void this.overhead.removeRollups(expired, values));
   }
 
   private expireRows(table: string, { nowMs }: Retention): Step | undefined {
@@ -127,9 +117,10 @@ export class Pruner {
     const wasShrinking = this.shrinking;
     this.shrinking = excess > 0;
     if (!this.shrinking) return undefined;
-    if (!wasShrinking) this.measureExcess(maxBytes);
-    if (this.excess.rollups > 0) return () => this.removeOldestRollups();
-    if (this.excess.inventories > 0) return () => this.removeOldestInventories();
+    // Rollups may be written after their traces, so they are measured again before the last traces go.
+    const isDue = !wasShrinking || !this.exists(`SELECT 1 FROM segments LIMIT 1 OFFSET ${STEP_ROWS}`);
+    const overhead = this.overhead.nextStep(maxBytes, isDue);
+    if (overhead) return overhead;
     const hasTraces = this.exists('SELECT 1 FROM segments LIMIT 1');
     // Marks go along with the traces of their time. Audit entries go only when nothing else is left.
     const [oldestUs] = this.connection.column<number | null>('SELECT min(started_us) FROM segments');
@@ -140,34 +131,6 @@ export class Pruner {
     this.shrinking = hasTraces;
     const bytes = Math.min(STEP_BYTES, Math.max(excess, maxBytes / 50));
     return hasTraces ? () => this.removeOldestTraces(Number.MAX_SAFE_INTEGER, bytes) : undefined;
-  }
-
-  private measureExcess(maxBytes: number): void {
-    const sum = (sql: string): number => this.connection.column<number>(sql)[0] ?? 0;
-    const rollups =
-      sum(`SELECT total(${ROLLUP_BYTES}) FROM rollups`) + sum(`SELECT total(${SERIES_BYTES}) FROM series`);
-    const inventories = sum(`SELECT total(${DOCUMENT_BYTES}) FROM documents WHERE ${IS_INVENTORY}`);
-    this.excess = { rollups: rollups - maxBytes * ROLLUP_SHARE, inventories: inventories - maxBytes * INVENTORY_SHARE };
-  }
-
-  private removeOldestRollups(): undefined {
-    const [oldest] = listBuckets(this.connection)
-      .filter(({ widthMs }) => widthMs > ALL_TIME)
-      .sort((a, b) => a.startMs - b.startMs);
-    const rows = Math.ceil(Math.min(STEP_ROWS, this.excess.rollups / 1000));
-    const selection =
-      'SELECT rowid FROM rollups WHERE width_ms = @widthMs AND start_ms = @startMs ORDER BY rowid LIMIT @rows';
-    this.excess.rollups = oldest ? this.excess.rollups - this.removeRollups(selection, { ...oldest, rows }) : 0;
-    // In a store of many series with few rollups each, the series take most of the room.
-    const [series = 0] = this.connection.column<number>('SELECT count(*) FROM series');
-    if (this.excess.rollups <= series * 1000) this.excess.rollups -= this.removeUnusedSeries();
-  }
-
-  private removeOldestInventories(): undefined {
-    const rows = Math.ceil(Math.min(STEP_ROWS, this.excess.inventories / 1000));
-    const oldest = `SELECT rowid FROM documents WHERE ${IS_INVENTORY} ORDER BY expires_ms LIMIT ?`;
-    const bytes = this.remove(`DELETE FROM documents WHERE rowid IN (${oldest}) RETURNING ${DOCUMENT_BYTES}`, rows);
-    this.excess.inventories = bytes > 0 ? this.excess.inventories - bytes : 0;
   }
 
   private limitInventories({ nowMs, isRoutine }: Retention): Step | undefined {
@@ -185,7 +148,7 @@ export class Pruner {
       const buckets = listBuckets(connection);
       return {
         obsolete: obsoleteSummaries(buckets, rollupsBeforeMs),
-        due: dueSummary(buckets, Math.max(rollupsBeforeMs, this.shrunkToMs), nowMs),
+        due: dueSummary(buckets, Math.max(rollupsBeforeMs, this.overhead.removedUntilMs), nowMs),
       };
     };
     const { obsolete, due } = plan();
@@ -231,35 +194,6 @@ export class Pruner {
       );
     }
     return removed;
-  }
-
-  /** Returns about how many bytes they took, with the summaries that had them in it. */
-  private removeRollups(selection: string, values: object): number {
-    const { connection } = this;
-    const rows = connection.rows<Bucket & { bytes: number }>(
-      `DELETE FROM rollups WHERE rowid IN (${selection}) RETURNING width_ms AS widthMs, start_ms AS startMs, ${ROLLUP_BYTES} AS bytes`,
-      values,
-    );
-    const sql = `DELETE FROM rollups WHERE width_ms = @widthMs AND start_ms = @startMs RETURNING ${ROLLUP_BYTES}`;
-    const summaries = summariesOver(rows).map((summary) => this.remove(sql, summary));
-    for (const { startMs } of rows) this.shrunkToMs = Math.max(this.shrunkToMs, startMs + 1);
-    this.rollupsRemoved = true;
-    return [...rows.map(({ bytes }) => bytes), ...summaries].reduce((sum, bytes) => sum + bytes, 0);
-  }
-
-  /** Returns about how many bytes they took. */
-  private removeUnusedSeries(): number {
-    const used = `SELECT series_id FROM rollups WHERE width_ms > ${ALL_TIME}`;
-    const orphaned = `width_ms = ${ALL_TIME} AND series_id NOT IN (SELECT id FROM series)`;
-    return (
-      this.remove(`DELETE FROM series WHERE id NOT IN (${used}) RETURNING ${SERIES_BYTES}`) +
-      this.remove(`DELETE FROM rollups WHERE ${orphaned} RETURNING ${ROLLUP_BYTES}`)
-    );
-  }
-
-  /** Runs a statement that returns the bytes of each row that it deletes, and adds those up. */
-  private remove(sql: string, ...values: unknown[]): number {
-    return this.connection.column<number>(sql, ...values).reduce((sum, bytes) => sum + bytes, 0);
   }
 
   private exists(sql: string, ...values: unknown[]): boolean {
