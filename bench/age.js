@@ -10,7 +10,7 @@ import { childrenOf, memoryMb } from './usage.js';
 
 // Times commands and pages on stores that differ in their age and in their number of names, in turns.
 
-const ROUNDS = 5;
+const ROUNDS = 3;
 const READS = [
   ...[
     'stats',
@@ -86,6 +86,8 @@ try {
     const [times, peaks] = [stores.map(() => []), stores.map(() => 0)];
     for (let round = 0; round < ROUNDS; round++) {
       for (const [index, one] of stores.entries()) {
+        // One round of the largest store takes as long as all the rest, and varies least.
+        if (round > 0 && one.title.startsWith('5000')) continue;
         const start = performance.now();
         peaks[index] = Math.max(peaks[index], await read(what, one));
         times[index].push(performance.now() - start);

@@ -80,7 +80,7 @@ export async function health(store: Store, scope: Scope, rules: HealthRules): Pr
       .map((run) => scoreOf(run, limitOf(run), queriesOf(run)))
       .sort((a, b) => a.score - b.score || b.count - a.count),
     sla: sla.filter(({ count }) => count > 0).sort((a, b) => a.compliance - b.compliance),
-    ...(await findTrends(store, scope, rules)),
+    ...(await findTrends(store, scope, rules, rollups)),
     blastRadius: blastRadiusOf(flowOf(rollups, limitOf), slowRuns),
     schedules: await schedules(store, scope),
   };

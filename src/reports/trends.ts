@@ -2,7 +2,7 @@ import type { Regression } from '../detectors/regression.ts';
 import { judgeTrends, type TrendLimits, type Trends } from '../detectors/trends.ts';
 import { type Anomaly, isTrendAnomaly } from '../model/anomaly.ts';
 import { DAY_MS, HOUR_MS } from '../model/duration.ts';
-import { nameKey } from '../model/rollup.ts';
+import { nameKey, type Rollup } from '../model/rollup.ts';
 import { MAX_TRACE_AGE_MS, type Span } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
 import type { Store } from '../store/store.ts';
@@ -12,14 +12,14 @@ import { readRollups, type Scope } from './totals.ts';
 
 export type TrendRules = TrendLimits & ReleaseChoice;
 
-/** Their windows are fixed, whatever the period of the scope. */
-export async function findTrends(store: Store, scope: Scope, rules: TrendRules): Promise<Trends> {
+/** Their windows are fixed, whatever the period of the scope. `known` are the scope's rollups, if those have been read. */
+export async function findTrends(store: Store, scope: Scope, rules: TrendRules, known?: Rollup[]): Promise<Trends> {
   const releases = rules.baseline === undefined ? undefined : await readReleases(store, scope, rules);
-  return judgeTrends(
-    (periodMs, agoMs) => readRollups(store, { ...scope, periodMs }, agoMs, { kind: 'listener' }),
-    rules,
-    releases,
-  );
+  const read = async (periodMs: number, agoMs: number): Promise<Rollup[]> =>
+    known && agoMs === 0 && periodMs === scope.periodMs
+      ? known
+      : readRollups(store, { ...scope, periodMs }, agoMs, { kind: 'listener' });
+  return judgeTrends(read, rules, releases);
 }
 
 /** Makes a function that puts each trend on the runs in a trace that are a part of it. */

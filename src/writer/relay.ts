@@ -34,6 +34,7 @@ const IDLE_MS = 10_000;
 const USAGE_EVERY_MS = 500;
 /** The id of a request that the relay itself has made. */
 const OWN_REQUEST = 0;
+const LAST_REQUEST = 2 ** 31 - 1;
 
 let writers = 0;
 
@@ -157,11 +158,19 @@ export class Relay {
     }
     if (request.type === 'out-of-time') this.discardQueue();
     else {
-      if (request.type !== 'batch') this.isOutOfTime = false;
-      if (request.type === 'batch' && !isEmptyBatch(request.batch)) this.idleTimer?.refresh();
+      if (request.type === 'batch') this.see(request.batch);
+      else this.isOutOfTime = false;
       this.queue.push(request);
     }
     this.pump();
+  }
+
+  private see(batch: Batch): void {
+    if (!isEmptyBatch(batch)) this.idleTimer?.refresh();
+    for (const one of batch.announcements) {
+      if ('subscription' in one && !one.filter) this.announcements.delete(subjectOf(one));
+      else this.announcements.set(subjectOf(one), one);
+    }
   }
 
   /** A writer that was closed as idle is not opened again merely to be flushed. */
@@ -182,10 +191,6 @@ export class Relay {
   private sendBatch(writer: number, batch: Batch): void {
     const earlier = this.isAnnounced ? [] : [...this.announcements.values()];
     this.isAnnounced = true;
-    for (const one of batch.announcements) {
-      if ('subscription' in one && !one.filter) this.announcements.delete(subjectOf(one));
-      else this.announcements.set(subjectOf(one), one);
-    }
     const announcements = [...earlier, ...batch.announcements];
     const usage = this.dueUsage();
     this.ledger.sent(batch);
@@ -224,9 +229,11 @@ export class Relay {
       clearTimeout(this.idleTimer);
       await this.host.detach();
     }
-    this.publishAtLeast(STORED, id);
+    // After a close there is nothing left for a later request to wait for, such as that of an exit.
+    const reached = type === 'close' ? LAST_REQUEST : id;
+    this.publishAtLeast(STORED, reached);
     this.reply({ type: 'done', id });
-    this.publishAtLeast(DONE, id);
+    this.publishAtLeast(DONE, reached);
   }
 
   private publishAtLeast(slot: number, id: number): void {

@@ -23,6 +23,7 @@ describe('the end of the process', () => {
   it.each([
     ['a normal end', "bus.emit('a');", 0],
     ['process.exit in the first milliseconds', "bus.emit('a'); process.exit(7);", 7],
+    ['process.exit while close is under way', "bus.emit('a'); lens.close(); await wait(20); process.exit(5);", 5],
     ['an uncaught error', "await wait(300); bus.emit('a'); throw new Error('boom');", 1],
     ['close', "bus.emit('a'); await lens.close(); await lens.close(); await lens.flush(); bus.emit('a');", 0],
   ])('stores the last dispatch after %s', async (_, body, code) => {
