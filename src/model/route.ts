@@ -5,7 +5,7 @@ const MAX_PATH = 500;
 const BEFORE_SECRET = /(?:token|secret|session|sess|sid|reset|invite|verify|otp|password|apikey|auth)s?$/i;
 
 /** Whether one segment of a path or key is data, not a fixed word. `v2` and `s3` are words. */
-export function isVariable(segment: string): boolean {
+function isVariable(segment: string): boolean {
   return (
     /^\d|@|%40|\d\d$/.test(segment) ||
     segment.length > 24 ||

@@ -14,7 +14,7 @@ import { isSecretValue } from './secret-keys.ts';
 
 /** The start of `key=value`, `key: value` or `"key":"value"`. */
 const ASSIGNMENT =
-  /(?:(?<![\w.%[\]\\])|(?<=\\[nrt])|(?<=[^\w\]%]\[|^\[))([A-Za-z_%][\w.%[\]-]{0,100}?)(\\{0,15}["']?[ \t]{0,30}(?:=>|[:=])[ \t]{0,30})/g;
+  /(?:(?<![\w.%[\]\\])|(?<=\\[nrt])|(?<=[^\w\]%]\[|^\[))([A-Za-z_%][\w.%[\]-]{0,100}?)(\\{0,15}["'`]?[ \t]{0,30}(?:=>|[:=])[ \t]{0,30})/g;
 /** A separator or a quote ends a value only where the next field or the end follows, since passwords have them too. */
 const BARE_VALUE = /(?:[^\s&;,"'\\]|\\(?![\\"nr])|["'](?=[\w!@#$%^*(])|[&;,](?![\w.%[\]-]{1,40}[=:])(?=[^\s"'\\]))+/y;
 const REST_OF_LINE = /(?:[^\r\n"\\]|\\(?![\\"nr])|"(?=[^\s,}\]]))+/y;
@@ -25,6 +25,9 @@ const WHOLE_LINE_KEYS = /(?:cookie|authorization)$/i;
 const PASSWORD_KEYS = /pass|pwd|phrase|mnemonic|secret/i;
 /** Ordinary words elsewhere, but credentials as parameters of a URL. */
 const SECRET_PARAMETERS = /^(?:key|appid|code|sig|sid|session|(?:x-(?:amz|goog)-)?signature)$/i;
+const PLAIN_PARAMETER = /(?:[a-z]{1,8}|[A-Z]{2,3})(?![^&#\s"'])/y;
+/** The first word of a sentence, as in `token: connect ETIMEDOUT`, or a column, as in `session_id = s.id`. */
+const PROSE = /(?<=: )[a-z]{1,12} [A-Za-z]|(?<= = )[a-z_]+\.[a-z_]+\b/y;
 const OAUTH_FORM = /(?:grant_type|redirect_uri|client_id)\\*["']?[=:]/;
 const NAMING_FIELD = new RegExp(`\\b(${NAMING_KEYS.join('|')})\\\\*["']?: ?\\\\*["']([^"'\\\\]{1,200})`, 'g');
 /** How far to each side the other fields of an object are looked for. */
@@ -62,7 +65,9 @@ function secretAt(text: string, assignment: Assignment, judge: JudgeKey, isName:
   const { key, operator, keyAt, valueAt } = assignment;
   const before = text[keyAt - 1];
   const isParameter = operator === '=' && (before === '?' || before === '&');
-  const isCredential = (isParameter && SECRET_PARAMETERS.test(key)) || (key === 'code' && OAUTH_FORM.test(text));
+  const isCredential =
+    (isParameter && SECRET_PARAMETERS.test(key) && !matchAt(PLAIN_PARAMETER, text, valueAt)) ||
+    (key === 'code' && OAUTH_FORM.test(text));
   const verdict = isCredential ? 'secret' : judge(key);
   const field = /[.[_]/.test(key) ? key.replace(/^.*[.[_](?=\w)|[\]_]+$/g, '') : key;
   if (verdict === 'plain' && !contextOf(key) && !contextOf(field)) return undefined;
@@ -71,6 +76,8 @@ function secretAt(text: string, assignment: Assignment, judge: JudgeKey, isName:
   if (operator === ':' && before === '/' && /^\d{1,5}(?:[/?#\s]|$)/.test(text.slice(valueAt, valueAt + 6)))
     return undefined;
 
+  // Finding the end of each nested object would take time by the square of their depth.
+  if (verdict === 'plain' && text[valueAt] === '{' && text.search(NAMING_FIELD) < 0) return undefined;
   const enclosed = quotedAt(text, valueAt) ?? bracketedAt(text, valueAt);
   const written =
     enclosed ?? matchAt(BARE_VALUE, text, valueAt)?.replace(/(?<=.)[}\])]+$/, closersOutside(text, keyAt));
@@ -80,6 +87,7 @@ function secretAt(text: string, assignment: Assignment, judge: JudgeKey, isName:
   if (!isSecretValue(verdict, value))
     return isSecretInContext(text, assignment, field, value, judge) ? written : undefined;
   if (enclosed) return enclosed;
+  if (!PASSWORD_KEYS.test(key) && !WHOLE_LINE_KEYS.test(key) && matchAt(PROSE, text, valueAt)) return undefined;
   if (operator === ':' && (isName || !PASSWORD_KEYS.test(key)) && isNameRest(written)) return undefined;
   if (WHOLE_LINE_KEYS.test(key) && !isParameter) return matchAt(REST_OF_LINE, text, valueAt);
   const beginsField = PASSWORD_KEYS.test(key) && /(?:^|[\n;])[ \t]*$/.test(text.slice(Math.max(0, keyAt - 20), keyAt));
@@ -123,6 +131,7 @@ function isSecretInContext(
   if (start < 0) return false;
   if (isCode && isSecretKeyBelow(judge, ownerOf(text, start), key)) return true;
   if (context === 'below' || !isSecretValue('secret', value)) return false;
+  if (text.slice(start, keyAt + NEARBY).search(NAMING_FIELD) < 0) return false;
   const object = bracketedAt(text.slice(start, keyAt + NEARBY), 0) ?? '';
   return [...object.matchAll(NAMING_FIELD)].some(([, namingKey = '', name]) => namesSecret(judge, namingKey, name));
 }

@@ -44,7 +44,7 @@ export function withSecret(secrets: Secrets | undefined, value: unknown): Secret
       const inner = dataOf(object, key);
       if (!types.isProxy(inner) && Array.isArray(inner) && !isAllSecret && !isSecretInside(key)) continue;
       if (typeof inner === 'object' && inner !== null) queue.push(inner);
-      else if (isAllSecret || isSecretInside(key)) all = withLeaf(all, inner);
+      else if (isAllSecret || (isSecretInside(key) && !isCommon(key, inner))) all = withLeaf(all, inner);
     }
   }
   return all;
@@ -53,6 +53,17 @@ export function withSecret(secrets: Secrets | undefined, value: unknown): Secret
 /** An object under `auth` is hidden whole, but its `userId` and `role` are no secret where an error names them. */
 function isSecretInside(key: string | number): boolean {
   return typeof key === 'number' || judgeKey(key) !== 'plain' || !DESCRIBES.test(wordsOf(key).at(-1) ?? '');
+}
+
+/** A count inside a hidden object, as in `tokens: { input: 120 }`, is found in many a message by chance. */
+function isCommon(key: string | number, value: unknown): boolean {
+  return (
+    typeof value === 'number' &&
+    typeof key === 'string' &&
+    judgeKey(key) === 'plain' &&
+    key !== 'number' &&
+    key !== 'value'
+  );
 }
 
 /** A quick test for each text of a payload. It looks only for secrets that are too long to be there by chance. */
@@ -67,6 +78,7 @@ export function quotesSecret(text: string, secrets: Secrets | undefined): boolea
 /** Past the limit, the oldest gives way. */
 function withLeaf(secrets: Secrets | undefined, value: unknown): Secrets | undefined {
   if (typeof value !== 'number' && (typeof value !== 'string' || value.length > MAX_SECRET_LENGTH)) return secrets;
+  if (value === 'true' || value === 'false' || value === 'read' || value === 'write' || value === 'yes') return secrets;
   if (!secrets) return [value];
   if (!secrets.includes(value) && secrets.push(value) > MAX_SECRETS) secrets.shift();
   return secrets;

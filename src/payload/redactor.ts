@@ -110,6 +110,6 @@ export class Redactor {
 
 function mayAnnounce(text: string, traits: number): boolean {
   return (
-    (traits & MARKUP || (traits & SPACE && traits & (SCHEME | DIGIT | ASSIGNS))) !== 0 && TEXT_FORM_HINT.test(text)
+    (traits & (MARKUP | ASSIGNS) || (traits & SPACE && traits & (SCHEME | DIGIT))) !== 0 && TEXT_FORM_HINT.test(text)
   );
 }

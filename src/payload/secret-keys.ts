@@ -8,7 +8,7 @@ const SECRET_PHRASES = new Set([
   ...list(`password passwd pwd passphrase passcode passwort kennwort contrasena senha motdepasse bindpw secret token
     credential jwt bearer authorization authorisation cookie otp totp csrf xsrf mnemonic seedphrase recoveryphrase
     sessionid sessid jsessionid phpsessid connectsid codeverifier oauthverifier clientassertion samlresponse magiclink
-    securityanswer cardnumber cardnum cardno ccnumber ccnum cvv cvc iban ssn socialsecurity`),
+    securityanswer cardnumber cardnum cardno ccnumber ccnum cvv cvc bankaccountnumber iban ssn socialsecurity`),
   ...list(`api access private secret signing encryption decryption master priv ssh hmac stripe aws license licence
     account subscription session servicerole preshared`).map((kind) => `${kind}key`),
   ...list('recovery backup verification verify security mfa 2fa twofactor onetime reset login sms pin access').map(
@@ -18,20 +18,21 @@ const SECRET_PHRASES = new Set([
 /** Too common to count anywhere in a key: `auth` and `dbPw` are secrets, `authUser` is not. */
 const SECRET_LAST_WORDS = new Set(list('auth pw creds authentication psk'));
 const SECRET_ENDINGS =
-  /(?:password|passwd|secret|token|apikey|secretkey|accesskey|privatekey|creditcard|authheader|authcode|authkey|dbpass)\d?$/;
+  /(?:password|passwd|secret|token|apikey|secretkey|accesskey|privatekey|creditcard|authheader|authcode|authkey|dbpass|storepass|keypass)\d?$/;
 
 /** `tokenCount` and `passwordChangedAt` tell about a secret without holding it. */
 const HARMLESS_LAST_WORDS = new Set(
   list(`count length size type kind at date time ttl expiry expires expiration limit used usage enabled required status
     amount symbol consent sent name names label banner notice policy preferences settings strength endpoint issuer
     provider method scope scopes domain path arn version attempts remaining budget cost price balance decimals
-    ms seconds minutes days age lifetime changed expired valid`),
+    ms seconds minutes days age lifetime changed expired valid error exception check placeholder title address scanning`),
 );
-/** These name a record. A `resetTokenId` or Vault's `secret_id` may be the secret itself. */
-const HARMLESS_KEYS = /^(?:token|apikey|credential)ids?$|^(?:token|authorization)ur[il]$/;
+/** These name a record, an address or a page of results. A `resetTokenId` or Vault's `secret_id` may be the secret itself. */
+const HARMLESS_KEYS =
+  /^(?:token|apikey|credential)ids?$|(?:tokens?|^authorization)ur[il]$|allowcredentials$|(?:^next|page|continuation|pagination)token$/;
 const HARMLESS_FIRST_WORDS = new Set(list('has is max min num'));
 /** Amounts of a language model's text. */
-const TOKEN_AMOUNT = /tokens?per|(?:prompt|completion|input|output)tokensdetails$/;
+const TOKEN_AMOUNT = /tokens?per|(?:per|first)token$|(?:prompt|completion|input|output)tokensdetails$/;
 /** After one of these, `pass` or `pin` is a ticket, a round of work or a marker. */
 const NOT_A_CODE = new Set(
   list(`boarding season day week month annual bus rail ski battle game event guest hall first second last single multi
@@ -67,7 +68,8 @@ export function createKeyJudge(extraKeys: readonly string[]): (key: string) => K
     if (hasPhrase(words, SECRET_PHRASES)) return last === 'tokens' ? 'unless-number' : 'secret';
     if (SECRET_LAST_WORDS.has(last) || SECRET_ENDINGS.test(joined)) return 'secret';
     if (last === 'pin' || last === 'pass') return NOT_A_CODE.has(previous) ? 'plain' : 'if-code';
-    if (last !== 'key') return /^(?:code|sid|session|sig|signature|hmac|salt)$/.test(last) ? 'if-opaque' : 'plain';
+    if (last !== 'key')
+      return /^(?:access|refresh|code|sid|session|sig|signature|hmac|salt)$/.test(last) ? 'if-opaque' : 'plain';
     if (NOT_A_CREDENTIAL.has(previous) || words.includes('public') || joined.endsWith('s3key')) return 'plain';
     // In the environment, nearly every `…_KEY` is a credential.
     return /^[A-Z\d_]+_KEY$/.test(key) ? 'secret' : 'if-opaque';
@@ -77,7 +79,10 @@ export function createKeyJudge(extraKeys: readonly string[]): (key: string) => K
 /** Whether a value under a key with that verdict is hidden. That a secret is absent, true or false is no secret. */
 export function isSecretValue(verdict: KeyVerdict, value: unknown): boolean {
   if (value === null || value === undefined || value === '' || typeof value === 'boolean') return false;
-  if (verdict === 'if-opaque') return typeof value === 'string' && isOpaque(value, 16);
+  // The option `credentials` of fetch.
+  if (value === 'include' || value === 'omit' || value === 'same-origin') return false;
+  if (verdict === 'if-opaque')
+    return typeof value === 'string' && isOpaque(value, 16) && !/\/.*\.[a-z\d]{2,4}$/.test(value.slice(-200));
   if (verdict === 'if-code') return typeof value === 'number' ? value >= 1000 : isTextOrList(value);
   return verdict === 'secret' || (verdict === 'unless-number' && typeof value !== 'number');
 }

@@ -31,6 +31,7 @@ function credentialsEnd(rest: string, isWeb: boolean): number {
   const own = rest.split(/[,;|=][a-z+]{2,20}:\/\//i, 1)[0] as string;
   const authority = /^[^/?#]*/.exec(own)?.[0] ?? '';
   const hasPassword = /^[^/?#:@[]{0,100}:(?!\d+(?:[/?#]|$))/.test(own);
+  if (own.startsWith('git@')) return -1;
   if (!hasPassword) return authority.lastIndexOf('@');
   if (!isWeb)
     return own.replace(/\?\w+=.*/, (query, at) => (own.lastIndexOf('@', at) < 0 ? query : '')).lastIndexOf('@');

@@ -20,10 +20,14 @@ export interface SignalSubscriber {
 class SignalWatch {
   private readonly subscribers = new Set<SignalSubscriber>();
   private readonly patches = new Patches();
+  /** The signals that a listener of the app's has been given. The app may take its time over those. */
+  private readonly handedOn = new Set<StopSignal>();
 
   add(subscriber: SignalSubscriber): () => void {
     if (this.subscribers.add(subscriber).size === 1) this.hook();
     this.review();
+    // A script that never yields would end without a look at the signals that came meanwhile.
+    setImmediate(() => setImmediate(() => {}));
     return () => {
       if (!this.subscribers.delete(subscriber)) return;
       subscriber.onFatalSignals?.([]);
@@ -37,11 +41,12 @@ class SignalWatch {
 
   /** It runs first and steps aside, since libraries such as signal-exit act only if no listener but theirs is there. */
   private readonly onSignal = (signal: StopSignal): void => {
-    const isFatal = this.isFatal(signal);
+    // The listener stays until the patched `kill` has stored everything, or a second Ctrl-C would cut that short.
+    if (this.isFatal(signal)) return void realProcess.kill(realProcess.pid, signal);
+    this.handedOn.add(signal);
     realProcess.off(signal, this.onSignal);
     setImmediate(this.review);
-    if (isFatal) realProcess.kill(realProcess.pid, signal);
-    else this.store(false);
+    this.store(false);
   };
 
   private readonly onListenersChanged = (event: string | symbol, listener: unknown): void => {
@@ -53,7 +58,7 @@ class SignalWatch {
     for (const signal of SIGNALS)
       if (realProcess.listeners(signal)[0] !== this.onSignal)
         realProcess.off(signal, this.onSignal).prependListener(signal, this.onSignal as NodeJS.SignalsListener);
-    const fatal = SIGNALS.filter((signal) => this.isFatal(signal));
+    const fatal = SIGNALS.filter((signal) => this.isFatal(signal) && !this.handedOn.has(signal));
     for (const subscriber of this.subscribers) subscriber.onFatalSignals?.(fatal);
   };
 

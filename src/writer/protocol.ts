@@ -23,6 +23,8 @@ export interface FlushRequest {
   id: number;
   /** The app's thread is waiting, and can answer no question meanwhile. */
   isBlocking?: boolean;
+  /** On a close: the lens stays attached, and gets a new writer if it records more. */
+  mayReopen?: boolean;
 }
 export type Request =
   | { type: 'batch'; batch: Batch; usage?: Usage }

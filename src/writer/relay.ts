@@ -20,8 +20,8 @@ import { measureUsage, type Usage } from './vitals.ts';
 interface RelayHost {
   /** Undefined while the process may not be started again yet. `isUrgent` cuts that wait short. */
   writerProcess(isUrgent: boolean): Subprocess<ToWriter> | undefined;
-  /** The lens has closed. */
-  detach(): Promise<void>;
+  /** Its writer has closed; with `isFinal`, so has the lens. Resolves once the process has ended, if no other uses it. */
+  release(isFinal: boolean): Promise<void>;
 }
 
 type Flush = FlushRequest & { deaths?: number };
@@ -54,6 +54,7 @@ export class Relay {
   private readonly announcements = new Map<string, Announcement>();
   private child: Subprocess<ToWriter> | undefined;
   private isAnnounced = true;
+  private isReleased = false;
   private hasUsedStore = false;
   private isOutOfTime = false;
   private idleTimer: NodeJS.Timeout | undefined;
@@ -127,7 +128,8 @@ export class Relay {
     else {
       const flush = this.flushes.find(({ id }) => id === reply.id);
       this.flushes = this.flushes.filter((one) => one !== flush);
-      if (flush?.type === 'close') this.forgetWriter();
+      this.isReleased = flush?.type === 'close';
+      if (this.isReleased) this.forgetWriter();
       if (flush) void this.finish(flush);
       if (flush?.id === OWN_REQUEST) this.pump();
     }
@@ -176,7 +178,7 @@ export class Relay {
   /** A writer that was closed as idle is not opened again merely to be flushed. */
   private reopen(): boolean {
     const hasWork = this.ledger.hasLosses || this.queue.some((one) => one.type === 'batch' && !isEmptyBatch(one.batch));
-    if (!hasWork && (this.idleTimer || this.queue.some(({ type }) => type !== 'batch'))) {
+    if (!hasWork && (this.idleTimer || this.isReleased || this.queue.some(({ type }) => type !== 'batch'))) {
       for (const queued of this.queue.splice(0)) {
         if (queued.type !== 'batch') void this.finish(queued);
         else Atomics.sub(this.attachment.shared, BACKLOG, queued.batch.bytes);
@@ -223,14 +225,13 @@ export class Relay {
     this.ledger.writeOff();
   }
 
-  private async finish({ type, id }: Flush): Promise<void> {
+  private async finish({ type, id, mayReopen }: Flush): Promise<void> {
     if (id === OWN_REQUEST) return;
-    if (type === 'close') {
-      clearTimeout(this.idleTimer);
-      await this.host.detach();
-    }
+    const isFinal = type === 'close' && !mayReopen;
+    if (isFinal) clearTimeout(this.idleTimer);
+    if (type === 'close') await this.host.release(isFinal);
     // After a close there is nothing left for a later request to wait for, such as that of an exit.
-    const reached = type === 'close' ? LAST_REQUEST : id;
+    const reached = isFinal ? LAST_REQUEST : id;
     this.publishAtLeast(STORED, reached);
     this.reply({ type: 'done', id });
     this.publishAtLeast(DONE, reached);

@@ -28,9 +28,9 @@ export class Supervisor {
   attach(attachment: Attachment): void {
     const relay: Relay = new Relay(attachment, {
       writerProcess: (isUrgent) => this.running(isUrgent),
-      detach: async () => {
-        this.relays.delete(relay);
-        if (this.relays.size === 0) await this.stop();
+      release: async (isFinal) => {
+        if (isFinal) this.relays.delete(relay);
+        if ([...this.relays].every(({ writer }) => writer === undefined)) await this.stop();
       },
     });
     // A hot reload makes the same lens again, and never closes the one before.

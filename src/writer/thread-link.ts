@@ -1,4 +1,4 @@
-import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { isMainThread, MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import type { Batch } from '../model/batch.ts';
 import { clearTimeout, now, setTimeout } from '../model/clock.ts';
 import { messageOf } from '../model/lens-error.ts';
@@ -70,13 +70,15 @@ export class ThreadLink implements WriterLink {
     const { port, shared } = this;
     if (!port) return;
     let isDone = !this.hasSent;
-    if (!isDone && now() < deadline - HALT_MS) {
+    // The process goes on after a worker thread, and nothing would reap a writer process that this one left behind.
+    const type = isMainThread ? 'flush' : 'close';
+    if ((!isDone || !isMainThread) && now() < deadline - HALT_MS) {
       const id = ++this.requests;
       const isAnswered = (done: number): boolean => done >= id;
       publish(shared, PHASE, RUNNING);
-      port.postMessage({ type: 'flush', id, isBlocking: true } satisfies protocol.Request);
+      port.postMessage({ type, id, isBlocking: true, mayReopen: true } satisfies protocol.Request);
       const isAllDone = waitFor(shared, DONE, isAnswered, deadline - OUT_OF_TIME_MS);
-      isDone = isAnswered(Atomics.load(shared, protocol.STORED));
+      isDone ||= isAnswered(Atomics.load(shared, protocol.STORED));
       if (!isAllDone) {
         port.postMessage({ type: 'out-of-time' } satisfies protocol.Request);
         waitFor(shared, DONE, isAnswered, deadline - HALT_MS);

@@ -24,7 +24,12 @@ it.each([
 
 it("finds what is inside a hidden value, within bounds, and runs none of the app's code", () => {
   const trap = () => expect.unreachable();
-  const value = { list: ['one'], proxy: new Proxy({}, { ownKeys: trap }), bytes: Buffer.alloc(1e7), inner: { n: 22 } };
+  const value = {
+    list: ['one'],
+    proxy: new Proxy({}, { ownKeys: trap }),
+    bytes: Buffer.alloc(1e7),
+    inner: { pin: 22, n: 33 },
+  };
   Object.defineProperties(value, { getter: { get: trap, enumerable: true }, self: { value, enumerable: true } });
   expect(withSecret(undefined, value)).toEqual(['one', 22]);
   const many = Array.from({ length: 1e5 }, (_, index) => index);

@@ -1,6 +1,18 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, copyFileSync, cpSync, existsSync, linkSync, readdirSync, rmSync, truncateSync } from 'node:fs';
+import {
+  chmodSync,
+  copyFileSync,
+  cpSync,
+  existsSync,
+  linkSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  truncateSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
+import Database from 'better-sqlite3';
 import { describe, expect, it, vi } from 'vitest';
 import { COMMAND, PRELUDE, project } from '../support/project.js';
 
@@ -94,21 +106,42 @@ describe("the store's files", () => {
     expect(await app.json('status')).toMatchObject({ spans: made, dropped: 0 });
   });
 
-  it('may be overwritten with a backup, whose traces are then there beside the new ones', async () => {
+  it.each([
+    ['a smaller backup that is copied', 0, 5000, copyFileSync],
+    ['a larger backup that is copied', 20_000, 0, copyFileSync],
+    ['a backup that is moved', 1000, 2000, renameSync],
+  ])(
+    'may be replaced with %s, whose traces are then there beside the new ones',
+    async (_, inBackup, inStore, restore) => {
+      const app = project();
+      const fill = (store, count) =>
+        app.run(`const lens = createLens({ store: '${store}' }); const bus = lens.wrap(new EventEmitter());
+      for (let n = 0; n < ${count}; n++) bus.emit('bulk', n); bus.emit('in ${store}'); await lens.close();`);
+      await Promise.all([fill('backup.db', inBackup), fill('.event-lens/lens.db', inStore)]);
+      const running = startSteady(app);
+      await running.flush('before');
+      restore(join(app.folder, 'backup.db'), app.store);
+      await running.flush('noticed');
+      const { made, stderr } = await running.end();
+      expect(stderr).toMatch(/The store was (truncated, overwritten.*what the file holds|deleted or replaced)/);
+      expect(await app.json(['traces', '--event', 'in *'])).toMatchObject([{ name: 'in backup.db' }]);
+      expect((await app.json('trace last')).spans[0].payload.n).toBe(made - 1);
+    },
+  );
+
+  it('lose nothing when the log of a linked store is deleted under a reader', async () => {
     const app = project();
-    await app.run(
-      "const lens = createLens({ store: 'backup.db' }); lens.wrap(new EventEmitter()).emit('old'); await lens.close();",
-    );
-    await app.run(`const lens = createLens(); const bus = lens.wrap(new EventEmitter());
-      for (let n = 0; n < 5000; n++) bus.emit('bulk', n); await lens.close();`);
-    const running = startSteady(app);
+    const target = app.write('elsewhere/real.db', '');
+    symlinkSync(target, join(app.folder, 'link.db'));
+    const running = startSteady(app, "{ store: 'link.db' }");
+    await running.flush('first');
+    const reader = new Database(target, { readonly: true }).exec('BEGIN; SELECT count(*) FROM segments');
     await running.flush('before');
-    copyFileSync(join(app.folder, 'backup.db'), app.store);
-    await running.flush('noticed');
-    const { made, stderr } = await running.end();
-    expect(stderr).toMatch(/The store was truncated, overwritten or damaged.*goes on with what the file holds/);
-    expect(await app.json('traces --event old')).toHaveLength(1);
-    expect((await app.json('trace last')).spans[0].payload.n).toBe(made - 1);
+    for (const ending of ['-wal', '-shm']) rmSync(target + ending);
+    setTimeout(() => reader.close(), 1000);
+    const flushed = await running.flush('after');
+    expect((await app.json('status --store link.db')).spans).toBeGreaterThanOrEqual(flushed);
+    await running.end();
   });
 
   it('may be truncated under a mounted dashboard', async () => {
@@ -225,6 +258,18 @@ describe('the writer', () => {
     expect((await app.json('status')).spans).toBe(14);
   });
 
+  it("leaves no process behind when the lens of an app's worker thread ends with it", async () => {
+    const app = project();
+    const file = app.write(
+      'worker.mjs',
+      `${PRELUDE} const bus = createLens().wrap(new EventEmitter()); bus.emit('a'); process.on('exit', () => bus.emit('b'));`,
+    );
+    const running = app.startApp(`import { Worker } from 'node:worker_threads';
+      new Worker(${JSON.stringify(file)}).on('exit', () => console.log('ended')); await wait(60_000);`);
+    await running.until('ended');
+    expect([childrenOf(running.child.pid), (await app.json('status')).spans]).toEqual([[], 2]);
+  });
+
   it('runs in a thread where the executable is not Node itself', async () => {
     const app = project();
     const command = join(app.folder, 'packaged-app');
@@ -292,6 +337,36 @@ describe('on a signal', () => {
     const command = commandOf(app.write('app.mjs', source(UNDER_RUN)));
     const result = await stop(app, [COMMAND, 'run', '--', ...command], signal, isGroup);
     expect([result.signal, result.stderr.includes('killed')]).toEqual([signal, false]);
+  });
+
+  it('closeOnSignal stores a backlog through a second Ctrl-C', async () => {
+    const app = project();
+    const running = app.startApp(
+      `const bus = ${OWN}; for (let n = 0; n < 8000; n++) bus.emit('a', n); console.log('ready'); await wait(60_000);`,
+    );
+    await running.until('ready');
+    for (const afterMs of [0, 30]) setTimeout(() => running.child.kill('SIGINT'), afterMs);
+    const { signal, stderr } = await running.done;
+    const { spans, dropped } = await app.json('status');
+    expect([signal, spans + dropped], stderr).toEqual(['SIGINT', 8000]);
+  });
+
+  it('closeOnSignal does not let a script that never yields outlive the signal', async () => {
+    const running = project().startApp(
+      `${OWN}.emit('a'); console.log('ready'); for (const end = Date.now() + 1000; Date.now() < end; );`,
+    );
+    await running.until('ready');
+    running.child.kill('SIGTERM');
+    expect((await running.done).signal).toBe('SIGTERM');
+  });
+
+  it("run lets an app's own shutdown take its time", async () => {
+    const app = project();
+    const file = app.write(
+      'app.mjs',
+      source(UNDER_RUN, "process.once('SIGTERM', () => setTimeout(() => process.exit(4), 4000));"),
+    );
+    expect(await stop(app, [COMMAND, 'run', '--', 'node', file], 'SIGTERM', true)).toMatchObject({ code: 4 });
   });
 
   it('run still ends an app whose event loop is blocked', async () => {

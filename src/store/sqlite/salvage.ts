@@ -27,13 +27,13 @@ export function isSound(db: Database): boolean {
  * says what was kept. Whatever follows has a new inode, by which other processes notice, and shares no memory or locks
  * with a connection to the old files.
  */
-export function salvage(path: string): string {
+export function salvage(path: string, isLogStale: boolean): string {
   const before = statSync(path);
   if (Math.abs(Date.now() - before.mtimeMs) < SETTLED_MS) throw new StoreBusyError(`${path} is being written to.`);
   const [copy, aside] = [`${path}.salvage-${process.pid}`, `${path}.damaged`];
   try {
     // A backup that was copied over the main file alone does not go with the log that is there.
-    const isWhole = before.size > 0 && (isSoundCopy(path, copy, true) || isSoundCopy(path, copy, false));
+    const isWhole = before.size > 0 && [!isLogStale, isLogStale].some((withLog) => isSoundCopy(path, copy, withLog));
     if (statSync(path).ino !== before.ino) return 'Another process has put a new one in its place.';
     removeFiles(path, ['-wal', '-shm']);
     if (isWhole) renameSync(copy, path);
@@ -59,13 +59,15 @@ function isSoundCopy(path: string, copy: string, withLog: boolean): boolean {
     copyFiles(path, copy, withLog);
     db = connect(copy, {});
     return db.pragma('application_id', { simple: true }) === APPLICATION_ID && isSound(db);
-  } catch {
-    return false;
+  } catch (error) {
+    // A full disk says nothing about the store.
+    if (isDamage(error)) return false;
+    throw error;
   } finally {
     db?.close();
   }
 }
 
-function removeFiles(path: string, endings: string[]): void {
+export function removeFiles(path: string, endings: string[]): void {
   for (const ending of endings) rmSync(path + ending, { force: true });
 }

@@ -1,4 +1,15 @@
-import { accessSync, chmodSync, constants, existsSync, mkdtempSync, rmSync, type Stats, statSync } from 'node:fs';
+import {
+  accessSync,
+  chmodSync,
+  constants,
+  existsSync,
+  lstatSync,
+  mkdtempSync,
+  realpathSync,
+  rmSync,
+  type Stats,
+  statSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Database } from 'better-sqlite3';
@@ -6,7 +17,7 @@ import { now } from '../../model/clock.ts';
 import { StoreBusyError } from '../store.ts';
 import { Connection } from './connection.ts';
 import { type OpenOptions, openDatabase } from './open.ts';
-import { copyFiles, isDamage, isSound, salvage } from './salvage.ts';
+import { copyFiles, isDamage, isSound, removeFiles, salvage } from './salvage.ts';
 
 export interface FileOptions extends OpenOptions {
   /** Told when stored spans may be gone. Only a store that has this repairs files that were damaged under it. */
@@ -21,6 +32,8 @@ type Files = [main: Stats | undefined, log: Stats | undefined, index: Stats | un
 const [LOG_HEAD, FRAME_HEAD] = [32, 24];
 const INDEX_BYTES = 32 * 1024;
 const DELETING_MS = 200;
+/** How long a reader may keep a deleted log from being saved. */
+const SAVING_MS = 20_000;
 
 /** The connection to a store's files, which people delete, truncate and restore while their app runs. */
 export class StoreFile {
@@ -34,12 +47,18 @@ export class StoreFile {
   private oldestSegment: number | null | undefined;
   private dataVersion: unknown;
   private missingSince: number | undefined;
+  private unsavedSince: number | undefined;
+  /** SQLite keeps the log beside the target of a symbolic link. */
+  private realPath: string;
+  /** The main file alone was overwritten, so the log does not go with it. */
+  private isLogStale = false;
   private isDamaged = false;
   private isCopy = false;
   private isClosed = false;
 
   constructor(path: string, options: FileOptions) {
     this.path = path;
+    this.realPath = realPathOf(path);
     this.options = options;
     try {
       this.open();
@@ -87,6 +106,8 @@ export class StoreFile {
       throw new StoreBusyError(`${path} is being deleted.`);
     if (main?.ino !== seen[0]?.ino) {
       this.options.warn?.(`The store was deleted or replaced while in use: what ${path} held before is gone from it.`);
+      // SQLite would apply the old file's log to whatever is at the path now.
+      if (!this.isCopy && log && log.ino === seen[1]?.ino) removeFiles(this.realPath, ['-wal', '-shm']);
       return this.open();
     }
     if (this.isCopy)
@@ -95,23 +116,31 @@ export class StoreFile {
     if (this.isDamaged) return this.repair();
     if (log?.ino === seen[1]?.ino && index?.ino === seen[2]?.ino) return connection;
     // The log or its index was deleted. This connection still has both open, and can save what they hold.
-    connection.db.pragma('wal_checkpoint(TRUNCATE)');
+    const [saved] = connection.db.pragma('wal_checkpoint(TRUNCATE)') as { log: number; checkpointed: number }[];
+    if (this.options.warn && (!saved || saved.log < 0 || saved.checkpointed < saved.log)) {
+      this.unsavedSince ??= now();
+      if (now() - this.unsavedSince < SAVING_MS) throw new StoreBusyError(`${path} is being read.`);
+      this.options.warn(`The store was in use when its log was deleted: the latest spans in ${path} may be missing.`);
+    }
     return this.open();
   }
 
-  /** A file that has shrunk since the latest call was either overwritten, or tidied by another process. */
+  /** A file whose size has changed since the latest call was either overwritten, or written by another process. */
   private wasOverwritten(db: Database, [main, log, index]: Files): boolean {
     const [mainBefore, logBefore] = this.seen;
+    this.isLogStale = false;
     // Any call to SQLite would read the index through its mapping, and end this process.
     if (main?.size === 0 || (index && index.ino === this.seen[2]?.ino && index.size < INDEX_BYTES)) return true;
     if (log && log.ino === logBefore?.ino && log.size < logBefore.size && this.lacksFrames(db)) return true;
-    if (!main || !mainBefore || main.size >= mainBefore.size) return false;
+    if (!main || !mainBefore || main.size === mainBefore.size) return false;
+    const isAlone = db.pragma('data_version', { simple: true }) === this.dataVersion;
+    this.isLogStale = isAlone && log?.mtimeMs === logBefore?.mtimeMs;
+    // A checkpoint makes the file no larger than the database is.
+    if (main.size > mainBefore.size) return this.isLogStale && main.size > bytesOf(db);
     db.pragma('shrink_memory');
     // A process that prunes removes the oldest segments, so the slow check is rarely needed.
     const oldest = oldestSegmentOf(db);
-    const isPruned =
-      (oldest ?? Number.POSITIVE_INFINITY) > (this.oldestSegment ?? 0) &&
-      db.pragma('data_version', { simple: true }) !== this.dataVersion;
+    const isPruned = !isAlone && (oldest ?? Number.POSITIVE_INFINITY) > (this.oldestSegment ?? 0);
     return !isPruned && !isSound(db);
   }
 
@@ -144,7 +173,7 @@ export class StoreFile {
   }
 
   private repair(): Connection {
-    const outcome = salvage(this.path);
+    const outcome = salvage(this.realPath, this.isLogStale);
     this.options.warn?.(
       `The store was truncated, overwritten or damaged while in use: spans that ${this.path} held may be missing. ${outcome}`,
     );
@@ -153,10 +182,12 @@ export class StoreFile {
 
   private open(): Connection {
     this.release();
-    this.isCopy = !this.options.create && existsSync(this.path) && !canOpenInPlace(this.path);
+    this.isCopy = !this.options.create && existsSync(this.path) && !canOpenInPlace(this.realPath);
     const files = this.look();
-    const db = this.isCopy ? openCopy(this.path, this.options) : openDatabase(this.path, this.options);
+    const db = this.isCopy ? openCopy(this.realPath, this.options) : openDatabase(this.path, this.options);
     this.connection = new Connection(db);
+    this.realPath = realPathOf(this.path);
+    this.unsavedSince = undefined;
     this.noteContents(db);
     this.seen = this.isCopy ? files : this.look();
     this.isDamaged = false;
@@ -170,8 +201,16 @@ export class StoreFile {
   }
 
   private look(): Files {
-    return ['', '-wal', '-shm'].map((ending) => statsOf(this.path + ending)) as Files;
+    return [this.path, `${this.realPath}-wal`, `${this.realPath}-shm`].map(statsOf) as Files;
   }
+}
+
+function realPathOf(path: string): string {
+  return existsSync(path) && lstatSync(path).isSymbolicLink() ? realpathSync(path) : path;
+}
+
+function bytesOf(db: Database): number {
+  return db.prepare('SELECT page_count * page_size FROM pragma_page_count, pragma_page_size').pluck().get() as number;
 }
 
 function statsOf(path: string): Stats | undefined {
