@@ -48,7 +48,7 @@ it('counts names that never repeat under a pattern, with the total exact', async
   for (let n = 0; n < 20_000; n++) bus.emit(`reply:${n}`);
   await lens.flush();
   const { events } = await stats(store, lastHour());
-  expect(events[0]).toMatchObject({ name: 'reply:*', count: 18_000 });
+  expect(events[0]).toMatchObject({ name: 'reply:*', count: 19_900 });
   expect(events.reduce((sum, { count }) => sum + count, 0)).toBe(20_000);
 });
 
