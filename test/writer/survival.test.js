@@ -278,7 +278,9 @@ describe('the writer', () => {
     } catch {
       cpSync(process.execPath, command);
     }
-    const running = startSteady(app, '{}', { command });
+    // Some builds of Node load libraries from beside the executable.
+    const env = { LD_LIBRARY_PATH: join(process.execPath, '../../lib') };
+    const running = startSteady(app, '{}', { command, env });
     await running.flush('ready');
     expect(childrenOf(running.pid)).toEqual([]);
     const { made, stderr } = await running.end();
