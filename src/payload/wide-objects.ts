@@ -1,11 +1,11 @@
 import { now } from '../model/clock.ts';
 
-// V8 cannot give the first keys of an object without listing and sorting them all, which takes about 20 ms for 100,000.
+// V8 cannot give the first keys of an object without listing and sorting them all, which takes tens of ms for 100,000.
 // So the first keys of a wide object are remembered, and it is listed again only once that is a small share of the time.
 
 /** Up to here, listing the keys costs less than copying the first hundred values. */
 const WIDE = 1000;
-/** The time until an object is listed again, for each of its keys. Listing takes about a hundredth of that. */
+/** The time until an object is listed again, for each of its keys. Listing takes a small share of that. */
 const REUSE_MS_PER_KEY = 0.02;
 
 export interface Listing {
