@@ -7,7 +7,7 @@ import { timeoutOf } from './recorder/running.ts';
 import { checkFunction, stepOptionsIn, type TraceOptions } from './recorder/scopes.ts';
 import { Subscriptions } from './recorder/subscriptions.ts';
 
-/** It throws wherever a lens that is on would, so that switching the lens on never uncovers a mistake. */
+/** A disabled lens throws wherever an enabled one would, so that switching the lens on never uncovers a mistake. */
 export function disabledLens(): Lens {
   return {
     wrap(bus, options) {

@@ -12,7 +12,7 @@ export class Histogram {
     this.addToBucket(ms > SMALLEST_MS ? Math.ceil(Math.log(ms / SMALLEST_MS) / LOG_GROWTH) : 0, 1);
   }
 
-  /** It also takes what `toJSON` gives. */
+  /** Adds another histogram, or the pairs that `toJSON` gives for one. */
   merge(other: Histogram | readonly number[]): void {
     if (other instanceof Histogram) for (const [bucket, count] of other.counts) this.addToBucket(bucket, count);
     else

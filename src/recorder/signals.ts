@@ -39,7 +39,7 @@ class SignalWatch {
     return listener === this.onSignal || listener === this.onListenersChanged;
   }
 
-  /** It runs first and steps aside, since libraries such as signal-exit act only if no listener but theirs is there. */
+  /** The lens's listener runs first and removes itself, since libraries such as signal-exit act only if no listener but theirs is there. */
   private readonly onSignal = (signal: StopSignal): void => {
     // The listener stays until the patched `kill` has stored everything, or a second Ctrl-C would cut that short.
     if (this.isFatal(signal)) return void realProcess.kill(realProcess.pid, signal);

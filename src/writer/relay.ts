@@ -20,7 +20,7 @@ import { measureUsage, type Usage } from './vitals.ts';
 interface RelayHost {
   /** Undefined while the process may not be started again yet. `isUrgent` cuts that wait short. */
   writerProcess(isUrgent: boolean): Subprocess<ToWriter> | undefined;
-  /** Its writer has closed; with `isFinal`, so has the lens. Resolves once the process has ended, if no other uses it. */
+  /** Call when the relay's writer has closed; `isFinal` if the lens has too. Ends the process if no other lens uses it. */
   release(isFinal: boolean): Promise<void>;
 }
 
